@@ -1,0 +1,56 @@
+// The rules of gatekit.yaml that span several keys, which a schema cannot state.
+import { type Problem, suggest } from './config-error.js';
+import type { Config } from './model.js';
+import type { WrittenConfig } from './schema.js';
+import type { YamlFile } from './yaml-file.js';
+
+export function* inconsistencies(file: YamlFile, config: WrittenConfig): Generator<Problem> {
+  const { naming, upstreams, pipeline } = config;
+  if (naming.template && (naming.style || naming.separator)) {
+    const cause = 'A template replaces "style" and "separator".';
+    yield file.keyProblem(['naming', 'template'], cause, 'Keep one or the other.');
+  }
+
+  const names = new Set<string>();
+  for (const [at, { name, command, aliases, priority }] of upstreams.entries()) {
+    if (names.has(name)) {
+      const cause = `Two servers are named "${name}".`;
+      yield file.problem(['upstreams', at, 'name'], cause, 'Rename one of them.');
+    }
+    names.add(name);
+    if (command[0] === '') {
+      yield file.problem(['upstreams', at, 'command', 0], 'The program is empty.', 'Name one.');
+    }
+    if (priority !== undefined && naming.collisions !== 'priority') {
+      const cure = 'Set "collisions: priority" under "naming", or remove it.';
+      yield file.keyProblem(['upstreams', at, 'priority'], '"priority" has no effect here.', cure);
+    }
+    const taken = new Set<string>();
+    for (const [tool, alias] of Object.entries(aliases)) {
+      if (taken.has(alias)) {
+        const cause = `Two tools have the alias "${alias}".`;
+        yield file.problem(['upstreams', at, 'aliases', tool], cause, 'Rename one of them.');
+      }
+      taken.add(alias);
+    }
+  }
+
+  for (const [at, { servers, except }] of pipeline.entries()) {
+    if (!servers || !except) continue;
+    const cause = 'An entry cannot have both "servers" and "except".';
+    yield file.keyProblem(['pipeline', at, 'except'], cause, 'Keep one of them.');
+  }
+}
+
+/** Names in a plugin's scope that are not servers. A slip there would leave a server unguarded. */
+export function* unknownScopes(config: Config, servers: readonly string[]): Generator<Problem> {
+  for (const entry of config.pipeline) {
+    for (const key of ['servers', 'except'] as const) {
+      for (const [at, name] of (entry[key] ?? []).entries()) {
+        if (servers.includes(name)) continue;
+        const cause = `There is no server named "${name}".`;
+        yield config.source.problem([...entry.path, key, at], cause, suggest(name, servers));
+      }
+    }
+  }
+}

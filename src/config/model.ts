@@ -1,0 +1,85 @@
+// The one config model: paths are absolute, durations are milliseconds, defaults are filled in.
+import type { JsonObject } from '../protocol/json.js';
+import type { Limits } from '../protocol/limits.js';
+import type { Path, YamlFile } from './yaml-file.js';
+
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+export type Collisions = 'error' | 'first' | 'last' | 'priority';
+export type RestartWhen = 'never' | 'on-failure' | 'always';
+
+/** The variable that holds a stdio client's API key or JWT. No server inherits it. */
+export const TOKEN_VARIABLE = 'GATEKIT_TOKEN';
+
+export interface Config {
+  readonly source: YamlFile;
+  readonly directory: string;
+  readonly stateDir: string;
+  readonly logLevel?: LogLevel;
+  readonly limits: Limits;
+  readonly startupWaitMs: number;
+  readonly shutdownWaitMs: number;
+  readonly naming: NamingConfig;
+  readonly upstreams: readonly UpstreamConfig[];
+  readonly pipeline: readonly PluginEntry[];
+  /** Values to keep out of logs. */
+  readonly secrets: readonly string[];
+}
+
+export interface NamingConfig {
+  /** Holds `{tool}` once, and `{server}` any number of times. */
+  readonly template: string;
+  readonly collisions: Collisions;
+  readonly maxLength: number;
+}
+
+export interface Launch {
+  readonly command: readonly [string, ...string[]];
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string>>;
+  readonly inheritEnv: boolean;
+}
+
+export interface UpstreamConfig {
+  readonly name: string;
+  readonly tags: readonly string[];
+  readonly launch: Launch;
+  readonly enabled: boolean;
+  readonly lazy: boolean;
+  readonly timeoutMs: number;
+  readonly maxTimeoutMs: number;
+  readonly startTimeoutMs: number;
+  /** What stands for `{server}` in exposed names; undefined leaves them as they are. */
+  readonly prefix?: string;
+  /** From a tool's own name to its whole exposed name. */
+  readonly aliases: ReadonlyMap<string, string>;
+  readonly priority: number;
+  readonly restart: RestartConfig;
+  readonly health?: HealthConfig;
+}
+
+export interface RestartConfig {
+  readonly when: RestartWhen;
+  readonly max: number;
+  readonly delayMs: number;
+}
+
+export interface HealthConfig {
+  readonly intervalMs: number;
+  readonly timeoutMs: number;
+  readonly failures: number;
+  /** The params of a `tools/call`; undefined pings. */
+  readonly call?: JsonObject;
+}
+
+export interface PluginEntry {
+  /** Where the entry stands in `Config.source`. */
+  readonly path: Path;
+  readonly use: string;
+  readonly options: JsonObject;
+  readonly servers?: readonly string[];
+  readonly except?: readonly string[];
+  readonly critical: boolean;
+  readonly shadow: boolean;
+  readonly timeoutMs: number;
+}

@@ -1,0 +1,72 @@
+import { Ajv, type ErrorObject, type SchemaObject } from 'ajv';
+import { ConfigError } from './config-error.js';
+import { describeViolation, pathOf } from './violations.js';
+import type { Path, YamlFile } from './yaml-file.js';
+
+const MAX_PROBLEMS = 10;
+
+const ajv = new Ajv({
+  allErrors: true,
+  verbose: true,
+  useDefaults: true,
+  strict: false,
+  // Each schema runs once, so compiling is the cost: no meta-schema and no optimiser.
+  meta: false,
+  validateSchema: false,
+  validateFormats: false,
+  addUsedSchema: false,
+  code: { optimize: false },
+});
+
+/**
+ * Checks `value`, found at `base` in `file`, and fills in the schema's defaults.
+ * @throws ConfigError with the place of each violation
+ */
+export function validate<T>(file: YamlFile, value: unknown, schema: SchemaObject, base: Path = []): T {
+  const check = ajv.compile<T>(schema);
+  if (check(value)) return value;
+  for (const violation of check.errors ?? []) {
+    const path = pathOf(violation);
+    const meant = intendedValue(violation, file.sourceOf([...base, ...path]));
+    if (meant !== undefined) assign(value, path, meant);
+  }
+  if (check(value)) return value;
+
+  // A misspelt key also makes the right one missing; the misspelling is the better message.
+  const violations = check.errors ?? [];
+  const misspelt = violations.filter(({ keyword }) => keyword === 'additionalProperties');
+  const problems = violations
+    .filter(({ keyword, instancePath }) => {
+      if (keyword === 'if') return false;
+      return keyword !== 'required' || !misspelt.some((key) => key.instancePath === instancePath);
+    })
+    .map((violation) => describeViolation(file, base, violation))
+    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  throw new ConfigError(problems.slice(0, MAX_PROBLEMS));
+}
+
+/**
+ * What a value can only have meant: `8080` where text belongs, `${PORT}` where a number does, `Deny`
+ * for `deny`. Ajv's own coercion would also read an empty `critical:` as false.
+ */
+function intendedValue({ keyword, params, data }: ErrorObject, source?: string): unknown {
+  if (keyword === 'enum' && typeof data === 'string') {
+    const choices: unknown[] = params.allowedValues;
+    return choices.find((choice) => choice === data.trim().toLowerCase());
+  }
+  if (keyword !== 'type') return undefined;
+  const types: string[] = [params.type].flat();
+  if (typeof data === 'number' || typeof data === 'boolean') {
+    return types.includes('string') ? (source ?? String(data)) : undefined;
+  }
+  if (typeof data !== 'string') return undefined;
+  if (types.includes('boolean') && /^(true|false)$/i.test(data)) return /^t/i.test(data);
+  const numeric = types.includes('number') || types.includes('integer');
+  return numeric && /^-?\d+(\.\d+)?$/.test(data) ? Number(data) : undefined;
+}
+
+function assign(root: unknown, path: Path, value: unknown): void {
+  const key = path.at(-1);
+  const parent = path.slice(0, -1).reduce((node, step) => Reflect.get(Object(node), step), root);
+  if (key !== undefined) Reflect.set(Object(parent), key, value);
+}

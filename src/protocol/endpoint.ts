@@ -1,0 +1,40 @@
+// What the two ends of the gateway look like from inside it. Listeners and upstream connections
+// translate their wire format to these, so nothing in between sees an id, a frame or a batch.
+import type { Cancellation } from './cancellation.js';
+import type { JsonObject } from './json.js';
+
+export interface IncomingRequest {
+  readonly method: string;
+  readonly params: JsonObject;
+  readonly cancellation: Cancellation;
+  /** Set by whoever forwards the request: decides what of a cancellation notice follows it. */
+  screenCancellation?: (notice: JsonObject) => Promise<JsonObject>;
+}
+
+export interface RequestOptions {
+  readonly cancellation?: Cancellation;
+  /** Gets each progress notification's params, with the token that the request carried. */
+  readonly onProgress?: (params: JsonObject) => Promise<void>;
+  /** How long the other side may stay silent about the request. */
+  readonly timeoutMs?: number;
+  /** How long the request may take, whatever progress it reports. */
+  readonly maxTimeoutMs?: number;
+}
+
+/** A client or a server that messages can be sent to. */
+export interface Endpoint {
+  /** Resolves to the result, or rejects with an `RpcError`. */
+  request(method: string, params: JsonObject, options?: RequestOptions): Promise<JsonObject>;
+  notify(method: string, params: JsonObject): void;
+  /** Takes no more messages from it until `until` resolves. */
+  pause(until: Promise<void>): void;
+}
+
+/** Takes the messages that an endpoint sends. */
+export interface Receiver {
+  request(request: IncomingRequest): Promise<JsonObject>;
+  /** Later messages wait for the promise, so none overtakes a notification. */
+  notification(method: string, params: JsonObject): Promise<void>;
+  /** The endpoint reads more slowly than it is written to. */
+  congested(relieved: Promise<void>): void;
+}

@@ -1,0 +1,76 @@
+import type { Json, JsonObject } from './json.js';
+
+/** Every error that Gatekit itself answers with. Both the names and the numbers are stable. */
+export const errorCodes = {
+  parse_error: -32700,
+  invalid_request: -32600,
+  method_not_found: -32601,
+  invalid_params: -32602,
+  unknown_tool: -32602,
+  unknown_prompt: -32602,
+  unknown_task: -32602,
+  name_collision: -32602,
+  internal_error: -32603,
+  resource_not_found: -32002,
+  // MCP keeps -32768 to -32000 for itself.
+  refused: -31000,
+  startup_failed: -31001,
+  unavailable: -31002,
+  outcome_unknown: -31003,
+  timeout: -31004,
+  busy: -31005,
+  message_too_large: -31006,
+  message_too_deep: -31007,
+  invalid_response: -31008,
+  cancelled: -31009,
+} as const;
+
+export type ErrorName = keyof typeof errorCodes;
+
+const RPC_ERROR = Symbol.for('gatekit.RpcError');
+
+/** A JSON-RPC error: an answer for the other side, as opposed to a fault in this process. */
+export class RpcError extends Error {
+  override name = 'RpcError';
+
+  /** @param extra members of the error object that JSON-RPC does not define */
+  constructor(
+    public code: number,
+    message: string,
+    public data?: Json,
+    readonly extra?: JsonObject,
+  ) {
+    super(message);
+  }
+
+  /** Unlike `instanceof`, this holds for a plugin that brings its own copy of Gatekit. */
+  static is(value: unknown): value is RpcError {
+    return value instanceof Error && RPC_ERROR in value;
+  }
+
+  static fromJSON({ code, message, data, ...extra }: JsonObject): RpcError {
+    const number = typeof code === 'number' ? code : errorCodes.internal_error;
+    return new RpcError(number, typeof message === 'string' ? message : '', data, extra);
+  }
+
+  toJSON(): JsonObject {
+    const json = { code: this.code, message: this.message, ...this.extra };
+    return this.data === undefined ? json : { ...json, data: this.data };
+  }
+
+  get [RPC_ERROR](): true {
+    return true;
+  }
+}
+
+export class GatewayError extends RpcError {
+  override name = 'GatewayError';
+
+  constructor(code: ErrorName, message: string) {
+    super(errorCodes[code], message, { 'gatekit/error': { code } });
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,59 @@
+import { ExactNumber } from './exact-number.js';
+
+export type Json = null | boolean | number | string | ExactNumber | readonly Json[] | JsonObject;
+export type JsonObject = { [key: string]: Json | undefined };
+
+export function isObject(value: unknown): value is JsonObject {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    !Array.isArray(value) &&
+    !(value instanceof Number)
+  );
+}
+
+export function isArray(value: unknown): value is readonly Json[] {
+  return Array.isArray(value);
+}
+
+/** The member at `path`, or undefined when anything on the way is not an object. */
+export function memberAt(value: Json | undefined, ...path: string[]): Json | undefined {
+  let current = value;
+  for (const key of path) current = isObject(current) ? current[key] : undefined;
+  return current;
+}
+
+export function cloneJson<T extends Json | undefined>(value: T): T;
+export function cloneJson(value: Json | undefined): Json | undefined {
+  if (isArray(value)) return value.map((item) => cloneJson(item));
+  if (!isObject(value)) return value;
+  // Spreading first keeps a member named __proto__ an ordinary member.
+  const copy = { ...value };
+  for (const key in copy) {
+    if (typeof copy[key] === 'object') copy[key] = cloneJson(copy[key]);
+  }
+  return copy;
+}
+
+/** `b` may come from a plugin, so it can be anything. */
+export function equalJson(a: Json | undefined, b: unknown): boolean {
+  if (a === b) return true;
+  if (a instanceof ExactNumber) return b instanceof ExactNumber && String(a) === String(b);
+  if (isArray(a)) {
+    return isArray(b) && a.length === b.length && a.every((item, at) => equalJson(item, b[at]));
+  }
+  if (!isObject(a) || !isObject(b)) return false;
+  const keys = Object.keys(a);
+  return (
+    keys.length === Object.keys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && equalJson(a[key], b[key]))
+  );
+}
+
+export function freezeJson<T extends Json | undefined>(value: T): T {
+  if (isArray(value) || isObject(value)) {
+    for (const member of Object.values(value)) freezeJson(member);
+    Object.freeze(value);
+  }
+  return value;
+}

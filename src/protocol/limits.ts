@@ -1,0 +1,17 @@
+export interface Limits {
+  /** The longest message that is read. */
+  readonly messageBytes: number;
+  /** The deepest nesting of arrays and objects. */
+  readonly depth: number;
+  /** Unanswered requests to or from one server. */
+  readonly pendingRequests: number;
+  /** Bytes waiting for one peer to read them. */
+  readonly bufferBytes: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  messageBytes: 16 * 1024 * 1024,
+  depth: 128,
+  pendingRequests: 10_000,
+  bufferBytes: 64 * 1024 * 1024,
+};

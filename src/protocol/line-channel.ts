@@ -1,0 +1,72 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Json } from './json.js';
+import { stringifyJson } from './json-text.js';
+import type { LineSplitter } from './line-splitter.js';
+
+/** Above this backlog, whoever feeds the channel is asked to wait. */
+const CONGESTION_BYTES = 1024 * 1024;
+
+/** A pair of streams that carry one JSON message a line, with flow control both ways. */
+export class LineChannel {
+  /** Resolves when nothing more will be read. */
+  readonly inputEnded: Promise<void>;
+  /** Resolves when nothing more can be written. */
+  readonly outputBroken: Promise<void>;
+  readonly #pauses = new Set<Promise<void>>();
+  #drained: Promise<void> | undefined;
+  #endInput = () => {};
+
+  constructor(
+    private readonly input: Readable,
+    private readonly output: Writable,
+  ) {
+    this.inputEnded = new Promise((resolve) => {
+      this.#endInput = resolve;
+    });
+    this.outputBroken = new Promise((resolve) => output.on('error', () => resolve()));
+  }
+
+  get backlog(): number {
+    return this.output.writableLength;
+  }
+
+  get paused(): boolean {
+    return this.#pauses.size > 0;
+  }
+
+  readInto(splitter: LineSplitter): void {
+    const end = () => {
+      splitter.end();
+      this.#endInput();
+    };
+    this.input.on('data', (chunk: Buffer) => splitter.push(chunk));
+    this.input.on('end', end).on('close', end).on('error', end);
+  }
+
+  /** When the channel is congested, returns the promise of its relief. */
+  send(message: Json): Promise<void> | undefined {
+    if (!this.output.writable) return undefined;
+    this.output.write(`${stringifyJson(message)}\n`);
+    if (this.backlog <= CONGESTION_BYTES) return undefined;
+    this.#drained ??= this.flushed().then(() => {
+      this.#drained = undefined;
+    });
+    return this.#drained;
+  }
+
+  /** Resolves once all that was sent so far is written, or never can be. */
+  flushed(): Promise<void> {
+    if (!this.output.writable || this.backlog === 0) return Promise.resolve();
+    return new Promise((resolve) => this.output.write('', () => resolve()));
+  }
+
+  pause(until: Promise<void>): void {
+    if (this.#pauses.has(until)) return;
+    this.#pauses.add(until);
+    this.input.pause();
+    void until.then(() => {
+      this.#pauses.delete(until);
+      if (!this.paused) this.input.resume();
+    });
+  }
+}

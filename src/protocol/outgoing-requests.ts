@@ -1,0 +1,113 @@
+import { cancelledError } from './cancellation.js';
+import { formatDuration, timerDelay } from './duration.js';
+import type { RequestOptions } from './endpoint.js';
+import { GatewayError, type RpcError } from './errors.js';
+import { isObject, type JsonObject } from './json.js';
+import { call, type RequestId } from './messages.js';
+import type { ProgressRoutes } from './progress-routes.js';
+
+interface Pending {
+  readonly method: string;
+  readonly resolve: (result: JsonObject) => void;
+  readonly reject: (error: RpcError) => void;
+  closeProgress?: () => void;
+  silenceTimer?: NodeJS.Timeout;
+  overallTimer?: NodeJS.Timeout;
+}
+
+/** Requests sent to a peer and not yet answered: their ids, timeouts and cancellation. */
+export class OutgoingRequests {
+  readonly #pending = new Map<number, Pending>();
+  #nextId = 1;
+  #suspensions = 0;
+
+  /** @param peer how errors name the other side, such as `Server "files"` */
+  constructor(
+    private readonly peer: string,
+    private readonly send: (message: JsonObject) => void,
+    private readonly progress: ProgressRoutes,
+  ) {}
+
+  get size(): number {
+    return this.#pending.size;
+  }
+
+  start(method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject> {
+    return new Promise((resolve, reject) => {
+      if (options.cancellation?.cancelled) return reject(cancelledError());
+      const id = this.#nextId++;
+      const pending: Pending = { method, resolve, reject };
+      const progress = this.progress.open(id, params, (update) => {
+        if (this.#pending.has(id)) pending.silenceTimer?.refresh();
+        return options.onProgress?.(update);
+      });
+      pending.closeProgress = progress?.close;
+      this.send(call(id, method, progress?.params ?? params));
+      this.#pending.set(id, pending);
+      this.#startTimers(id, pending, options);
+      options.cancellation?.onCancel((notice) => this.#abandon(id, notice, cancelledError()));
+    });
+  }
+
+  /** An answer to nothing that is pending came too late, and is dropped. */
+  settle(id: RequestId, answer: JsonObject | RpcError): void {
+    const pending = typeof id === 'number' && this.#pending.get(id);
+    if (!pending) return;
+    this.#pending.delete(id);
+    clearTimeout(pending.silenceTimer);
+    clearTimeout(pending.overallTimer);
+    // A task goes on reporting progress after the request that created it is answered.
+    if (answer instanceof Error || !isObject(answer.task)) pending.closeProgress?.();
+    if (answer instanceof Error) pending.reject(answer);
+    else pending.resolve(answer);
+  }
+
+  /** @param what happened to the peer, such as `exited with code 1` */
+  failAll(what: string): void {
+    const message =
+      `${this.peer} ${what} before it answered. The outcome is unknown: ` +
+      'the request may have taken effect, and it was not sent again.';
+    for (const id of this.#pending.keys()) {
+      this.settle(id, new GatewayError('outcome_unknown', message));
+    }
+  }
+
+  /** While the peer waits for a person or a model on our side, its silence is no fault. */
+  suspendTimeouts(until: Promise<unknown>): void {
+    this.#suspensions++;
+    const resume = () => {
+      if (--this.#suspensions > 0) return;
+      for (const pending of this.#pending.values()) pending.silenceTimer?.refresh();
+    };
+    until.then(resume, resume);
+  }
+
+  #startTimers(id: number, pending: Pending, { timeoutMs, maxTimeoutMs }: RequestOptions): void {
+    if (timeoutMs !== undefined) {
+      pending.silenceTimer = setTimeout(() => {
+        if (this.#suspensions === 0) this.#timeOut(id, timeoutMs);
+      }, timerDelay(timeoutMs));
+    }
+    if (maxTimeoutMs !== undefined) {
+      const expire = () => this.#timeOut(id, maxTimeoutMs);
+      pending.overallTimer = setTimeout(expire, timerDelay(maxTimeoutMs));
+    }
+  }
+
+  #timeOut(id: number, ms: number): void {
+    const message =
+      `${this.peer} timed out after ${formatDuration(ms)}. The outcome is unknown: ` +
+      'the request was cancelled, but may have taken effect.';
+    this.#abandon(id, { reason: 'Timed out' }, new GatewayError('timeout', message));
+  }
+
+  #abandon(id: number, notice: JsonObject, error: RpcError): void {
+    const pending = this.#pending.get(id);
+    if (!pending) return;
+    // The specification forbids cancelling the handshake.
+    if (pending.method !== 'initialize') {
+      this.send(call(undefined, 'notifications/cancelled', { ...notice, requestId: id }));
+    }
+    this.settle(id, error);
+  }
+}
