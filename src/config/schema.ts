@@ -1,7 +1,7 @@
 // gatekit.yaml as it is written, after defaults. model.ts is what the rest of the code sees.
 import { durationSchema } from '../protocol/duration.js';
-import { DEFAULT_LIMITS } from '../protocol/limits.js';
 import type { JsonObject } from '../protocol/json.js';
+import { DEFAULT_LIMITS } from '../protocol/limits.js';
 import { type Collisions, LOG_LEVELS, type LogLevel, type RestartWhen } from './model.js';
 
 export interface WrittenConfig {
@@ -143,7 +143,11 @@ const serverList = { type: 'array', items: text, minItems: 1 };
 const plugin = mapping(
   {
     use: { ...text, expected: 'a built-in plugin, a path or a package' },
-    with: { type: ['object', 'null'], default: null, expected: "a mapping of the plugin's options" },
+    with: {
+      type: ['object', 'null'],
+      default: null,
+      expected: "a mapping of the plugin's options",
+    },
     servers: serverList,
     except: serverList,
     critical: flag(true),

@@ -22,7 +22,12 @@ const ajv = new Ajv({
  * Checks `value`, found at `base` in `file`, and fills in the schema's defaults.
  * @throws ConfigError with the place of each violation
  */
-export function validate<T>(file: YamlFile, value: unknown, schema: SchemaObject, base: Path = []): T {
+export function validate<T>(
+  file: YamlFile,
+  value: unknown,
+  schema: SchemaObject,
+  base: Path = [],
+): T {
   const check = ajv.compile<T>(schema);
   if (check(value)) return value;
   for (const violation of check.errors ?? []) {

@@ -94,7 +94,8 @@ export class YamlFile {
     for (const { key, value } of map.items) {
       if (!isScalar(key)) continue;
       if (key.source === '<<') merged.push(...(isSeq(value) ? value.items : [value]));
-      else if (String(key.value) === String(name)) return { key, node: isNode(value) ? value : key };
+      else if (String(key.value) === String(name))
+        return { key, node: isNode(value) ? value : key };
     }
     const sources = merged.map((node) => this.#resolve(node)).filter(isMap);
     return sources.map((source) => this.#member(source, name)).find(Boolean);

@@ -74,3 +74,7 @@ export class GatewayError extends RpcError {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export function startupFailure(reasons: readonly string[]): GatewayError {
+  return new GatewayError('startup_failed', `Gatekit could not start. ${reasons.join('\n')}`);
+}

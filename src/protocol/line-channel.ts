@@ -14,6 +14,7 @@ export class LineChannel {
   readonly outputBroken: Promise<void>;
   readonly #pauses = new Set<Promise<void>>();
   #drained: Promise<void> | undefined;
+  #pausable = true;
   #endInput = () => {};
 
   constructor(
@@ -60,8 +61,14 @@ export class LineChannel {
     return new Promise((resolve) => this.output.write('', () => resolve()));
   }
 
+  /** Ignores pauses from now on. */
+  readToEnd(): void {
+    this.#pausable = false;
+    this.input.resume();
+  }
+
   pause(until: Promise<void>): void {
-    if (this.#pauses.has(until)) return;
+    if (!this.#pausable || this.#pauses.has(until)) return;
     this.#pauses.add(until);
     this.input.pause();
     void until.then(() => {

@@ -1,5 +1,5 @@
-import { ExactNumber } from './exact-number.js';
 import { GatewayError, RpcError } from './errors.js';
+import { ExactNumber } from './exact-number.js';
 import { isObject, type Json, type JsonObject } from './json.js';
 
 export type RequestId = string | number | ExactNumber;
