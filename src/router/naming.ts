@@ -1,0 +1,96 @@
+import { createHash } from 'node:crypto';
+import type { NamingConfig, UpstreamConfig } from '../config/model.js';
+import type { Logger } from '../telemetry/logger.js';
+import { type ListKind, TOOLS } from '../upstreams/list-kinds.js';
+import type { Listing } from '../upstreams/listing.js';
+
+const DIGEST_LENGTH = 8;
+
+/** How one server's tools and prompts are named for clients. */
+export class Naming {
+  readonly #before: string;
+  readonly #after: string;
+  readonly #maxLength: number;
+  readonly #aliased: ReadonlyMap<string, string>;
+  readonly #tables = new WeakMap<Listing, ReadonlyMap<string, string>>();
+  readonly #warned = new Set<string>();
+
+  constructor(
+    { template, maxLength }: NamingConfig,
+    private readonly server: Pick<UpstreamConfig, 'name' | 'prefix' | 'aliases'>,
+    private readonly logger: Logger,
+  ) {
+    const filled = server.prefix ? template.replaceAll('{server}', server.prefix) : '{tool}';
+    [this.#before = '', this.#after = ''] = filled.split('{tool}');
+    // A name that Gatekit adds nothing to is the server's own business, however long.
+    this.#maxLength = filled === '{tool}' ? Number.POSITIVE_INFINITY : maxLength;
+    this.#aliased = new Map([...server.aliases].map(([own, alias]) => [alias, own]));
+  }
+
+  expose(kind: ListKind, own: string): string {
+    const alias = kind === TOOLS ? this.server.aliases.get(own) : undefined;
+    if (alias) return alias;
+    const full = this.#before + own + this.#after;
+    if (full.length <= this.#maxLength) return full;
+    const digest = createHash('sha256').update(full).digest('hex').slice(0, DIGEST_LENGTH);
+    return `${full.slice(0, this.#keptLength)}_${digest}`;
+  }
+
+  /** The own name that `exposed` spells, whether or not the server has such a thing. */
+  spell(kind: ListKind, exposed: string): string | undefined {
+    const aliased = kind === TOOLS ? this.#aliased.get(exposed) : undefined;
+    if (aliased !== undefined) return aliased;
+    if (!exposed.startsWith(this.#before) || !exposed.endsWith(this.#after)) return undefined;
+    return exposed.slice(this.#before.length, exposed.length - this.#after.length);
+  }
+
+  /** Whether `exposed` could be one of this server's names, judged without its list. */
+  mayOwn(kind: ListKind, exposed: string): boolean {
+    if (this.spell(kind, exposed) !== undefined) return true;
+    if (exposed.length !== this.#maxLength || exposed[this.#keptLength] !== '_') return false;
+    return exposed.startsWith(this.#before.slice(0, this.#keptLength));
+  }
+
+  /** From exposed name to own name, for everything in `listing`. */
+  table(kind: ListKind, listing: Listing): ReadonlyMap<string, string> {
+    let table = this.#tables.get(listing);
+    if (!table) {
+      table = this.#buildTable(kind, listing);
+      this.#tables.set(listing, table);
+    }
+    return table;
+  }
+
+  get #keptLength(): number {
+    return this.#maxLength - DIGEST_LENGTH - 1;
+  }
+
+  #buildTable(kind: ListKind, { entries }: Listing): Map<string, string> {
+    const aliases = kind === TOOLS ? this.server.aliases : new Map<string, string>();
+    const table = new Map<string, string>();
+    for (const [own, alias] of aliases) {
+      if (entries.has(own)) table.set(alias, own);
+      else
+        this.#warn(`The alias "${alias}" is for "${own}", a tool that the server does not list.`);
+    }
+    for (const own of entries.keys()) {
+      if (aliases.has(own)) continue;
+      const exposed = this.expose(kind, own);
+      if (table.has(exposed)) {
+        this.#warn(`"${own}" is hidden, as "${table.get(exposed)}" has the name "${exposed}".`);
+        continue;
+      }
+      table.set(exposed, own);
+      if (exposed === this.#before + own + this.#after) continue;
+      const why = `its full name is longer than ${this.#maxLength} characters`;
+      this.#warn(`"${own}" is exposed as "${exposed}", as ${why}. An alias would read better.`);
+    }
+    return table;
+  }
+
+  #warn(message: string): void {
+    if (this.#warned.has(message) || this.#warned.size >= 1000) return;
+    this.#warned.add(message);
+    this.logger.warn({ server: this.server.name }, message);
+  }
+}

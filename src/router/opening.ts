@@ -1,0 +1,99 @@
+import { settlesWithin } from '../protocol/duration.js';
+import type { IncomingRequest } from '../protocol/endpoint.js';
+import { messageOf, startupFailure } from '../protocol/errors.js';
+import type { JsonObject } from '../protocol/json.js';
+import { negotiateVersion } from '../protocol/versions.js';
+import { LIST_KINDS, PROMPTS, TOOLS } from '../upstreams/list-kinds.js';
+import type { Upstream } from '../upstreams/upstream.js';
+import { VERSION } from '../version.js';
+import { mergeCapabilities } from './capabilities.js';
+import type { Catalogue } from './catalogue.js';
+import { gather } from './gather.js';
+import type { Relay } from './relay.js';
+
+/** The lists in which names can collide. */
+const AWAITED = [TOOLS, PROMPTS];
+
+export interface OpeningParts {
+  readonly upstreams: readonly Upstream[];
+  readonly catalogue: Catalogue;
+  readonly relay: Relay;
+  readonly patienceMs: number;
+}
+
+/**
+ * Answers a client's `initialize`. It passes the pipeline once for the gateway, before any process
+ * is started, and then once for each server.
+ */
+export function openSession(request: IncomingRequest, parts: OpeningParts): Promise<JsonObject> {
+  return parts.relay.answer(request, async (params) => {
+    const protocolVersion = negotiateVersion(params.protocolVersion);
+    const greeting = { ...request, params: { ...params, protocolVersion } };
+    const upstreams = parts.upstreams.filter(({ config }) => config.enabled);
+    const hellos = await greetAll(greeting, upstreams, parts);
+
+    const conflicts = parts.catalogue.conflicts();
+    if (conflicts.length > 0) throw startupFailure(conflicts.slice(0, 5));
+    const declared = [...hellos.values()].map((hello) => hello.capabilities);
+    const someUnknown = upstreams.some((upstream) => upstream.usable && !hellos.has(upstream));
+    return {
+      protocolVersion,
+      capabilities: mergeCapabilities(declared, someUnknown),
+      serverInfo: { name: 'gatekit', title: 'Gatekit', version: VERSION },
+      ...mergeInstructions(upstreams, hellos),
+    };
+  });
+}
+
+async function greetAll(
+  greeting: IncomingRequest,
+  upstreams: readonly Upstream[],
+  { relay, patienceMs }: OpeningParts,
+): Promise<Map<Upstream, JsonObject>> {
+  const hellos = new Map<Upstream, JsonObject>();
+  const greetings = upstreams.map(async (upstream) => {
+    const send = (params: JsonObject) => {
+      upstream.greet(params);
+      return upstream.config.lazy ? {} : upstream.start();
+    };
+    const hello = await relay.requestServer(upstream, greeting, { send });
+    if (upstream.config.lazy) return;
+    hellos.set(upstream, hello);
+    await Promise.allSettled(AWAITED.map((kind) => upstream.list(kind).load()));
+  });
+  const outcomes = await gather(greetings, patienceMs);
+
+  const problems = outcomes.flatMap((one) => (one?.status === 'rejected' ? [one.reason] : []));
+  const allFailed = problems.length > 0 && problems.length === upstreams.length;
+  if (allFailed && !(await recovers(upstreams, patienceMs))) {
+    // With every server refused, the client is best told by the refusal itself.
+    if (!upstreams.some(({ status }) => status.started)) throw problems[0];
+    throw startupFailure(
+      upstreams.map(({ info, status }, at) =>
+        status.problem ? `Server "${info.name}" ${status.problem}.` : messageOf(problems[at]),
+      ),
+    );
+  }
+  for (const [at, upstream] of upstreams.entries()) {
+    if (outcomes[at]?.status === 'fulfilled' || (allFailed && upstream.hasSpoken)) continue;
+    const missed = upstream.hasSpoken ? AWAITED : LIST_KINDS;
+    for (const kind of missed) upstream.list(kind).markLagging();
+  }
+  return hellos;
+}
+
+/** When no server came up, waiting for a restart delays nobody. */
+async function recovers(upstreams: readonly Upstream[], patienceMs: number): Promise<boolean> {
+  const someRuns = () => upstreams.some(({ status }) => status.state === 'running');
+  await settlesWithin(Promise.any(upstreams.map((upstream) => upstream.start())), patienceMs);
+  return someRuns();
+}
+
+function mergeInstructions(upstreams: readonly Upstream[], hellos: Map<Upstream, JsonObject>) {
+  const sections = upstreams.flatMap((upstream) => {
+    const text = hellos.get(upstream)?.instructions;
+    if (typeof text !== 'string' || text === '') return [];
+    return upstreams.length === 1 ? text : `# Server "${upstream.info.name}"\n\n${text}`;
+  });
+  return sections.length > 0 ? { instructions: sections.join('\n\n') } : {};
+}
