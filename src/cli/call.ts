@@ -1,0 +1,52 @@
+import { text as readAll } from 'node:stream/consumers';
+import { loadConfig } from '../config/load.js';
+import { messageOf } from '../protocol/errors.js';
+import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
+import { parseJson, stringifyJson } from '../protocol/json-text.js';
+import { EXIT, ExitError } from './exit.js';
+import type { ConfigOptions } from './open-gateway.js';
+import type { Output } from './output.js';
+import { forOneRun, reportingFailure, withClient } from './with-client.js';
+
+export function call(name: string, json: string, options: ConfigOptions, output: Output) {
+  return reportingFailure(output, async () => {
+    // Lazily, so that only the server that is called is started.
+    const config = forOneRun(loadConfig(options.config), { lazy: true });
+    const text = json === '-' ? await readAll(process.stdin) : json;
+    const args = parseArguments(text, config.limits.depth);
+    return withClient(config, options, async (client) => {
+      await client.open();
+      const result = await client.request('tools/call', { name, arguments: args });
+      if (result.isError === true) await output.fail(result, render(result));
+      else await output.print(result, render(result));
+      return result.isError === true ? EXIT.failure : EXIT.success;
+    });
+  });
+}
+
+function parseArguments(text: string, maxDepth: number): JsonObject {
+  const example = `Pass an object, such as '{"path": "notes.md"}'.`;
+  let value: Json;
+  try {
+    value = parseJson(text.trim(), maxDepth);
+  } catch (error) {
+    throw new ExitError(
+      EXIT.usage,
+      `The arguments are not valid JSON: ${messageOf(error)}. ${example}`,
+    );
+  }
+  if (isObject(value)) return value;
+  throw new ExitError(EXIT.usage, `The arguments are not a JSON object. ${example}`);
+}
+
+function render({ content, structuredContent }: JsonObject): string {
+  if (isArray(content) && content.length > 0) return content.map(renderBlock).join('\n');
+  return structuredContent === undefined ? '' : stringifyJson(structuredContent);
+}
+
+function renderBlock(block: Json): string {
+  const field = (key: string) => memberAt(block, key) ?? memberAt(block, 'resource', key);
+  const text = field('text');
+  if (typeof text === 'string') return text;
+  return `[${[field('type'), field('uri') ?? field('mimeType')].filter(Boolean).join(' ')}]`;
+}

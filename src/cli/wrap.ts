@@ -1,0 +1,66 @@
+import { constants, homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+import type { Writable } from 'node:stream';
+import { ConfigError, formatProblem } from '../config/config-error.js';
+import { unknownScopes } from '../config/consistency.js';
+import { configFrom, loadConfig } from '../config/load.js';
+import type { Config, LogLevel } from '../config/model.js';
+import { SERVER_NAME, SERVER_NAME_RULE } from '../config/schema.js';
+import { YamlFile } from '../config/yaml-file.js';
+import { createGateway } from '../container.js';
+import { StdioListener } from '../listeners/stdio.js';
+import { describeExit } from '../upstreams/process-group.js';
+import { serverInfo } from '../upstreams/server.js';
+import { WrappedServer } from '../upstreams/wrapped-server.js';
+import { EXIT, ExitError } from './exit.js';
+import { nameFromCommand } from './server-name.js';
+
+interface WrapOptions {
+  readonly config?: string;
+  readonly name?: string;
+  readonly logLevel?: LogLevel;
+}
+
+export async function wrap(command: [string, ...string[]], options: WrapOptions, stdout: Writable) {
+  const { name = nameFromCommand(command) } = options;
+  if (!SERVER_NAME.test(name))
+    throw new ExitError(EXIT.usage, `--name must be ${SERVER_NAME_RULE}.`);
+  const config = options.config === undefined ? auditOnly() : loadConfig(options.config);
+  const listed = config.upstreams.find((upstream) => upstream.name === name);
+  const info = serverInfo(name, listed?.tags ?? []);
+
+  // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
+  const foreignScopes = [...unknownScopes(config, [name])];
+  if (foreignScopes.length > 0 && options.name === undefined) {
+    const suggestion = `Say which server this is with --name; without it, it is "${name}".`;
+    throw new ConfigError(foreignScopes.map((problem) => ({ ...problem, suggestion })));
+  }
+
+  const logLevel = options.logLevel ?? config.logLevel ?? 'warn';
+  const gateway = await createGateway({ config, servers: [info], logLevel, readableLog: true });
+  const { logger } = gateway.tools;
+  const known = [name, ...config.upstreams.map((upstream) => upstream.name)];
+  for (const problem of unknownScopes(config, known)) logger.warn(formatProblem(problem));
+  if (config.upstreams.length > 0) logger.info("wrap starts none of the config's upstreams.");
+
+  const listener = new StdioListener(gateway, stdout, 1);
+  const server = new WrappedServer(info, command, config.shutdownWaitMs, gateway.tools);
+  if (server.pid === undefined) {
+    await gateway.close();
+    throw new ExitError(EXIT.cannotRun, `The server ${describeExit(await server.closed)}.`);
+  }
+  await listener.run(gateway.wrap(listener.link, server), server.closed);
+
+  const exit = await server.closed;
+  if (!exit.started) return EXIT.cannotRun;
+  return exit.signal ? 128 + constants.signals[exit.signal] : (exit.code ?? EXIT.failure);
+}
+
+function auditOnly(): Config {
+  const { XDG_STATE_HOME = '' } = process.env;
+  const stateHome = isAbsolute(XDG_STATE_HOME)
+    ? XDG_STATE_HOME
+    : join(homedir(), '.local', 'state');
+  const source = new YamlFile('(default config)', 'state_dir: .\npipeline: [{ use: audit }]');
+  return configFrom(source, join(stateHome, 'gatekit'));
+}

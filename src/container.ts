@@ -1,0 +1,57 @@
+// The composition root: the only place that resolves from the container.
+import 'reflect-metadata';
+import { container, type DependencyContainer, instancePerContainerCachingFactory } from 'tsyringe';
+import type { Config, LogLevel } from './config/model.js';
+import { Gateway } from './pipeline/gateway.js';
+import { PluginLoader } from './pipeline/plugin-loader.js';
+import { EmbeddedStore } from './store/embedded-store.js';
+import type { Store } from './store/store.js';
+import { createLogger, type Logger } from './telemetry/logger.js';
+import { createMask, type Mask } from './telemetry/mask.js';
+import { MetricsRegistry } from './telemetry/metrics.js';
+import type { ServerInfo } from './upstreams/server.js';
+import type { ConnectionTools } from './upstreams/stdio-connection.js';
+
+export interface Setting {
+  readonly config: Config;
+  readonly servers: readonly ServerInfo[];
+  readonly logLevel: LogLevel;
+  readonly readableLog: boolean;
+}
+
+interface Services {
+  mask: Mask;
+  logger: Logger;
+  store: Store;
+  metrics: MetricsRegistry;
+  tools: ConnectionTools;
+  plugins: PluginLoader;
+  gateway: Promise<Gateway>;
+}
+
+type Resolve = <Name extends keyof Services>(name: Name) => Services[Name];
+type Factories = { [Name in keyof Services]: (get: Resolve) => Services[Name] };
+
+function factories({ config, servers, logLevel, readableLog }: Setting): Factories {
+  return {
+    mask: () => createMask(config.secrets),
+    logger: (get) => createLogger({ level: logLevel, readable: readableLog, mask: get('mask') }),
+    store: () => new EmbeddedStore(),
+    metrics: () => new MetricsRegistry(),
+    tools: (get) => ({ limits: config.limits, logger: get('logger'), mask: get('mask') }),
+    plugins: (get) =>
+      new PluginLoader(config, servers, get('logger'), get('store'), get('metrics')),
+    gateway: async (get) =>
+      new Gateway(config, await get('plugins').load(), get('tools'), get('metrics')),
+  };
+}
+
+/** @throws ConfigError when a plugin cannot be set up */
+export function createGateway(setting: Setting): Promise<Gateway> {
+  const scope: DependencyContainer = container.createChildContainer();
+  const get: Resolve = (name) => scope.resolve(name);
+  for (const [name, create] of Object.entries(factories(setting))) {
+    scope.register(name, { useFactory: instancePerContainerCachingFactory(() => create(get)) });
+  }
+  return get('gateway');
+}

@@ -1,0 +1,146 @@
+// What a plugin is, and what it is given. "gatekit/plugin" exports all of it.
+import type { Path } from '../config/yaml-file.js';
+import type { RpcError } from '../protocol/errors.js';
+import type { Json, JsonObject } from '../protocol/json.js';
+import type { Target } from '../router/targets.js';
+import type { Store } from '../store/store.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import type { ServerInfo } from '../upstreams/server.js';
+
+export interface PluginDefinition<Options = JsonObject> {
+  readonly name: string;
+  /** The JSON Schema (draft-07) of `with`. It is checked, and its defaults filled in, at start-up. */
+  readonly schema?: object;
+  /**
+   * A promise never to edit params, results or errors in place. It spares the copies that otherwise
+   * let Gatekit notice such edits, and undo them in shadow mode.
+   */
+  readonly immutable?: boolean;
+  setup(options: Options, host: Host): Plugin | Promise<Plugin>;
+}
+
+export interface Plugin {
+  /** Return what `next()` resolves to, or another result. */
+  handle?(ctx: Context, next: Next): JsonObject | Promise<JsonObject>;
+  /** Sees every finished exchange in its scope, wherever in the chain it ended. */
+  observe?(outcome: Outcome): void | Promise<void>;
+  close?(): void | Promise<void>;
+}
+
+/** Runs the rest of the chain, once. Rejects with an `RpcError` if the answer is an error. */
+export type Next = () => Promise<JsonObject>;
+
+export interface Host {
+  readonly logger: Logger;
+  /** This pipeline entry's own part of the store. */
+  readonly store: Store;
+  readonly metrics: Metrics;
+  /** The config file's folder, which relative paths start from. */
+  readonly configDir: string;
+  readonly stateDir: string;
+  readonly servers: readonly ServerInfo[];
+  /** False when the entry would rather let messages pass than have this plugin's faults stop them. */
+  readonly critical: boolean;
+  /** An error to throw from `setup`, which points at an option in the config file. */
+  optionError(path: Path, cause: string, suggestion?: string): Error;
+  /** Reads a YAML or JSON file, relative to `configDir`, and checks it against a JSON Schema. */
+  readFile<T>(file: string, schema: object): CheckedFile<T>;
+}
+
+export interface CheckedFile<T> {
+  readonly value: T;
+  /** An error to throw from `setup`, which points at a value in this file. */
+  error(path: Path, cause: string, suggestion?: string): Error;
+}
+
+/** What is known of a message, both while it passes and afterwards. */
+export interface MessageFacts {
+  /** Unique to this passage through the pipeline. */
+  readonly id: string;
+  readonly method: string;
+  readonly kind: 'request' | 'notification';
+  readonly direction: 'to-server' | 'to-client';
+  /** Undefined when Gatekit answers by itself, or the message leads to no server. */
+  readonly server: ServerInfo | undefined;
+  readonly target: Target | undefined;
+  readonly session: SessionInfo;
+  /** Gatekit sends it on its own account, as for a health check. */
+  readonly internal: boolean;
+  /** One for each plugin that the message has reached, in the order of the chain. */
+  readonly decisions: readonly Decision[];
+}
+
+export type Params = JsonObject & { arguments?: JsonObject; _meta?: JsonObject };
+
+export interface Context extends MessageFacts {
+  /** In the server's own names. Change it before `next()`; the target cannot be changed. */
+  params: Params;
+  /** The client's user, in both directions. */
+  get identity(): Identity;
+  set identity(identity: Pick<Identity, 'subject'> & Partial<Identity>);
+  /** What the client presented. For authentication only: never log it or send it on. */
+  readonly credentials: Credentials;
+  /** Aborts when the sender cancels. */
+  readonly signal: AbortSignal;
+  /** Refuses the message. The sender reads the reason, so keep detected values out of it. */
+  deny(reason: string, details?: RefusalDetails): never;
+  /** Adds to this plugin's decision, which observers see. */
+  report(findings: Findings): void;
+}
+
+export interface Identity {
+  readonly subject: string;
+  readonly roles: readonly string[];
+  readonly scopes: readonly string[];
+  /** How the subject was established, such as `none`, `local`, `api-key` or `jwt`. */
+  readonly method: string;
+}
+
+export interface Credentials {
+  readonly token?: string;
+}
+
+export interface SessionInfo {
+  readonly id: string;
+  readonly transport: 'stdio' | 'cli';
+  /** As the client describes itself, unverified. */
+  readonly client?: JsonObject;
+  readonly capabilities?: JsonObject;
+  readonly protocolVersion?: string;
+}
+
+export interface RefusalDetails {
+  /** A stable word for programs. Defaults to `denied`. */
+  readonly code?: string;
+  readonly rule?: string;
+  readonly retryAfterMs?: number;
+}
+
+export interface Findings {
+  readonly rule?: string;
+  /** Counts by type of sensitive data found, never the values. */
+  readonly detections?: Readonly<Record<string, number>>;
+  readonly details?: Readonly<Record<string, Json>>;
+}
+
+export interface Decision extends Findings {
+  readonly plugin: string;
+  /** `answered` means that the plugin gave a result without calling `next()`. */
+  readonly action: 'allowed' | 'modified' | 'answered' | 'denied' | 'failed';
+  /** The action was only recorded. */
+  readonly shadow?: true;
+  readonly code?: string;
+  readonly reason?: string;
+}
+
+export interface Outcome extends MessageFacts {
+  readonly identity: Identity;
+  readonly status: 'allowed' | 'modified' | 'denied' | 'error' | 'cancelled';
+  readonly durationMs: number;
+  /** The params as they left the chain. Undefined if they never did. */
+  readonly params: Params | undefined;
+  /** The result as the sender gets it. */
+  readonly result: JsonObject | undefined;
+  readonly error: RpcError | undefined;
+}

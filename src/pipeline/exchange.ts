@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import { Cancellation, cancelledError } from '../protocol/cancellation.js';
+import { GatewayError, RpcError } from '../protocol/errors.js';
+import type { JsonObject } from '../protocol/json.js';
+import type { Passage } from '../router/door.js';
+import type { Credentials, Decision, Identity, Outcome, SessionInfo } from './contract.js';
+import { ANONYMOUS, GATEWAY } from './identity.js';
+import { isRefusal } from './refusal.js';
+
+export interface Caller {
+  readonly session: SessionInfo;
+  readonly credentials: Credentials;
+}
+
+/** The state of one passage through the chain, shared by its stages. */
+export class Exchange {
+  readonly id = randomUUID();
+  readonly decisions: Decision[] = [];
+  readonly #startedAt = performance.now();
+  identity: Identity;
+  /** The params that left the chain, once they have. */
+  delivered: JsonObject | undefined;
+  #finished = false;
+
+  constructor(
+    readonly passage: Passage,
+    readonly caller: Caller,
+  ) {
+    this.identity = passage.internal ? GATEWAY : ANONYMOUS;
+    Object.freeze(passage.target);
+  }
+
+  get signal(): AbortSignal {
+    return (this.passage.cancellation ?? new Cancellation()).signal;
+  }
+
+  async deliver(params: JsonObject): Promise<JsonObject> {
+    // A plugin may have answered or refused without waiting for the rest of the chain.
+    if (this.#finished || this.passage.cancellation?.cancelled) throw cancelledError();
+    this.delivered = params;
+    return this.passage.deliver(params);
+  }
+
+  finish(result: JsonObject | undefined, thrown?: unknown): Outcome {
+    this.#finished = true;
+    const { method, kind, direction, server, target, internal = false } = this.passage;
+    const error = result || RpcError.is(thrown) ? thrown : new GatewayError('internal_error', '');
+    return {
+      id: this.id,
+      method,
+      kind,
+      direction,
+      server,
+      target,
+      internal,
+      session: this.caller.session,
+      identity: this.identity,
+      decisions: this.decisions,
+      status: this.#status(error),
+      durationMs: performance.now() - this.#startedAt,
+      params: this.delivered,
+      result,
+      error: RpcError.is(error) ? error : undefined,
+    };
+  }
+
+  #status(error: unknown): Outcome['status'] {
+    const took = (action: Decision['action']) =>
+      this.decisions.some((decision) => decision.action === action && !decision.shadow);
+    if (isRefusal(error) || took('denied')) return 'denied';
+    if (this.passage.cancellation?.cancelled) return 'cancelled';
+    if (error) return 'error';
+    return took('modified') || took('answered') ? 'modified' : 'allowed';
+  }
+}

@@ -1,0 +1,102 @@
+import { settlesWithin } from '../protocol/duration.js';
+import { RpcError } from '../protocol/errors.js';
+import { cloneJson, type JsonObject } from '../protocol/json.js';
+import type { Passage } from '../router/door.js';
+import type { Outcome } from './contract.js';
+import { type Caller, Exchange } from './exchange.js';
+import { covers, type LoadedPlugin } from './loaded-plugin.js';
+import { Stage } from './stage.js';
+import { Watchdog } from './watchdog.js';
+
+interface Chain {
+  readonly handlers: readonly LoadedPlugin[];
+  readonly observers: readonly LoadedPlugin[];
+}
+
+/** The plugins in the order of the config. Messages go down it; results come back up. */
+export class Pipeline {
+  readonly #chains = new Map<string | undefined, Chain>();
+  readonly #watchdog = new Watchdog();
+  #inFlight = 0;
+  #onIdle: (() => void) | undefined;
+
+  constructor(readonly plugins: readonly LoadedPlugin[]) {}
+
+  async run(passage: Passage, caller: Caller): Promise<JsonObject> {
+    const { handlers, observers } = this.#chainFor(passage.server?.name);
+    const exchange = new Exchange(passage, caller);
+    const from = (index: number, params: JsonObject): Promise<JsonObject> => {
+      const plugin = handlers[index];
+      if (!plugin) return exchange.deliver(params);
+      const proceed = (passed: JsonObject) => from(index + 1, passed);
+      return new Stage(plugin, exchange, params, proceed, this.#watchdog).run();
+    };
+
+    this.#inFlight++;
+    try {
+      const result = await from(0, passage.params);
+      announce(observers, exchange.finish(result));
+      return result;
+    } catch (error) {
+      announce(observers, exchange.finish(undefined, error));
+      throw error;
+    } finally {
+      if (--this.#inFlight === 0) this.#onIdle?.();
+    }
+  }
+
+  /** Lets the last exchanges reach their observers, then closes the plugins, last first. */
+  async close(): Promise<void> {
+    if (this.#inFlight > 0) {
+      const idle = new Promise<void>((resolve) => {
+        this.#onIdle = resolve;
+      });
+      await settlesWithin(idle, 250);
+    }
+    for (const { instance, entry, logger } of this.plugins.toReversed()) {
+      const closing = (async () => instance.close?.())().catch((err) => {
+        logger.error({ err }, 'The plugin failed to close.');
+      });
+      if (!(await settlesWithin(closing, entry.timeoutMs)))
+        logger.error('The plugin did not close.');
+    }
+  }
+
+  #chainFor(server: string | undefined): Chain {
+    let chain = this.#chains.get(server);
+    if (!chain) {
+      const plugins = this.plugins.filter(({ entry }) => covers(entry, server));
+      chain = {
+        handlers: plugins.filter(({ instance }) => instance.handle),
+        observers: plugins.filter(({ instance }) => instance.observe),
+      };
+      this.#chains.set(server, chain);
+    }
+    return chain;
+  }
+}
+
+/** The exchange is over, so an observer's failure can only be logged. */
+function announce(observers: readonly LoadedPlugin[], outcome: Outcome): void {
+  for (const { instance, immutable, logger } of observers) {
+    const report = (err: unknown) => logger.error({ err }, 'The plugin failed to observe.');
+    try {
+      const observing = instance.observe?.(immutable ? outcome : copyOf(outcome));
+      if (observing instanceof Promise) observing.catch(report);
+    } catch (err) {
+      report(err);
+    }
+  }
+}
+
+function copyOf(outcome: Outcome): Outcome {
+  const { params, result, error, decisions } = outcome;
+  return {
+    ...outcome,
+    params: cloneJson(params),
+    result: cloneJson(result),
+    error:
+      error && Object.assign(RpcError.fromJSON(cloneJson(error.toJSON())), { name: error.name }),
+    decisions: decisions.map((decision) => ({ ...decision })),
+  };
+}

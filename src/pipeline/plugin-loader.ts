@@ -1,0 +1,109 @@
+import { relative, resolve } from 'node:path';
+import { ConfigError } from '../config/config-error.js';
+import type { Config, PluginEntry } from '../config/model.js';
+import { validate } from '../config/validate.js';
+import { YamlFile } from '../config/yaml-file.js';
+import { formatDuration, settlesWithin } from '../protocol/duration.js';
+import { messageOf } from '../protocol/errors.js';
+import { cloneJson, type JsonObject } from '../protocol/json.js';
+import { type Store, scopedStore } from '../store/store.js';
+import type { Logger } from '../telemetry/logger.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import type { ServerInfo } from '../upstreams/server.js';
+import type { Host, Plugin, PluginDefinition } from './contract.js';
+import { findPlugin } from './find-plugin.js';
+import type { LoadedPlugin } from './loaded-plugin.js';
+import { Pipeline } from './pipeline.js';
+
+const MIN_SETUP_TIMEOUT_MS = 30_000;
+
+/** Sets up the config's plugins: all of them or, if one fails, none. */
+export class PluginLoader {
+  constructor(
+    private readonly config: Config,
+    private readonly servers: readonly ServerInfo[],
+    private readonly logger: Logger,
+    private readonly store: Store,
+    private readonly metrics: Metrics,
+  ) {}
+
+  /** @throws ConfigError */
+  async load(): Promise<Pipeline> {
+    const { pipeline: entries } = this.config;
+    if (entries.length === 0) {
+      this.logger.warn('The config has no pipeline: nothing is checked, filtered or audited.');
+    }
+    // Every entry is checked before any is set up, since setting up may create files.
+    const checked = [];
+    for (const entry of entries) {
+      const definition = await findPlugin(entry, this.config);
+      checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
+    }
+    const loaded: LoadedPlugin[] = [];
+    try {
+      for (const { entry, definition, options } of checked) {
+        const { name, immutable = false } = definition;
+        const namesakes = loaded.filter((plugin) => plugin.name === name).length;
+        const host = this.#host(entry, name, `${name}#${namesakes}:`);
+        const instance = await this.#setUp(entry, definition, options, host);
+        loaded.push({ name, entry, immutable, instance, logger: host.logger });
+      }
+    } catch (error) {
+      await new Pipeline(loaded).close();
+      throw error;
+    }
+    return new Pipeline(loaded);
+  }
+
+  #checkOptions(entry: PluginEntry, { name, schema = {} }: PluginDefinition): JsonObject {
+    const { source } = this.config;
+    try {
+      return validate(source, cloneJson(entry.options), schema, [...entry.path, 'with']);
+    } catch (error) {
+      if (error instanceof ConfigError) throw error;
+      const cause = `The schema of "${name}" is not valid: ${messageOf(error)}.`;
+      throw source.error([...entry.path, 'use'], cause, 'Write it in JSON Schema draft-07.');
+    }
+  }
+
+  async #setUp(entry: PluginEntry, definition: PluginDefinition, options: JsonObject, host: Host) {
+    const fail = (cause: string, suggestion: string) =>
+      this.config.source.error(entry.path, `Plugin "${definition.name}" ${cause}.`, suggestion);
+    const settingUp = (async () => definition.setup(options, host))();
+    const timeoutMs = Math.max(entry.timeoutMs, MIN_SETUP_TIMEOUT_MS);
+    if (!(await settlesWithin(settingUp, timeoutMs))) {
+      throw fail(`was not set up within ${formatDuration(timeoutMs)}`, 'Check what it waits for.');
+    }
+    const instance: Plugin = await settingUp.catch((error) => {
+      if (error instanceof ConfigError) throw error;
+      throw fail(`could not be set up: ${messageOf(error)}`, 'Check its options.');
+    });
+    const hooks = [instance?.handle, instance?.observe].filter((hook) => hook !== undefined);
+    if (hooks.length > 0 && hooks.every((hook) => typeof hook === 'function')) return instance;
+    throw fail('does nothing', 'Return an object with "handle" or "observe" from its setup().');
+  }
+
+  #host(entry: PluginEntry, name: string, storePrefix: string): Host {
+    const { source, directory, stateDir } = this.config;
+    return {
+      logger: this.logger.child({ plugin: name }),
+      store: scopedStore(this.store, storePrefix),
+      metrics: this.metrics,
+      configDir: directory,
+      stateDir,
+      servers: this.servers,
+      critical: entry.critical,
+      optionError: (path, cause, suggestion) =>
+        source.error([...entry.path, 'with', ...path], cause, suggestion),
+      readFile: <T>(path: string, schema: object) => {
+        const file = YamlFile.read(displayPath(resolve(directory, path)));
+        return { value: validate<T>(file, file.value, schema), error: file.error.bind(file) };
+      },
+    };
+  }
+}
+
+function displayPath(absolute: string): string {
+  const fromHere = relative(process.cwd(), absolute);
+  return fromHere === '' || fromHere.startsWith('..') ? absolute : fromHere;
+}

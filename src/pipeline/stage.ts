@@ -1,0 +1,205 @@
+import { deferred } from '../protocol/deferred.js';
+import { formatDuration } from '../protocol/duration.js';
+import { RpcError } from '../protocol/errors.js';
+import { cloneJson, equalJson, isObject, type JsonObject } from '../protocol/json.js';
+import { parseJson, stringifyJson } from '../protocol/json-text.js';
+import { isTargeted, targetOf } from '../router/targets.js';
+import { Denial, PluginContext } from './context.js';
+import type { Decision } from './contract.js';
+import type { Exchange } from './exchange.js';
+import type { LoadedPlugin } from './loaded-plugin.js';
+import { isRefusal, Refusal } from './refusal.js';
+import type { Watchdog, Watched } from './watchdog.js';
+
+type Draft = { -readonly [Key in keyof Decision]: Decision[Key] };
+
+/** One plugin's turn with one message: its timeout, its decision, shadow mode and `critical`. */
+export class Stage implements Watched {
+  readonly #answer = deferred<JsonObject>();
+  readonly #decision: Draft;
+  readonly #context: PluginContext;
+  /** The rest of the chain, once it has been started. */
+  #rest: Promise<JsonObject> | undefined;
+  #lent: Promise<JsonObject> | undefined;
+  #restResult: JsonObject | undefined;
+  #restError: unknown;
+  #over = false;
+
+  constructor(
+    private readonly plugin: LoadedPlugin,
+    private readonly exchange: Exchange,
+    private readonly params: JsonObject,
+    private readonly proceed: (params: JsonObject) => Promise<JsonObject>,
+    private readonly watchdog: Watchdog,
+  ) {
+    this.#decision = { plugin: plugin.name, action: 'allowed' };
+    if (plugin.entry.shadow) this.#decision.shadow = true;
+    this.#context = new PluginContext(exchange, params, this.#decision, !plugin.immutable);
+    exchange.decisions.push(this.#decision);
+  }
+
+  run(): Promise<JsonObject> {
+    try {
+      const returned = this.plugin.instance.handle?.(this.#context, this.#next);
+      Promise.resolve(returned).then(this.#onReturn, this.#onThrow);
+      if (!this.#rest) this.#startClock();
+    } catch (error) {
+      this.#onThrow(error);
+    }
+    return this.#answer.promise;
+  }
+
+  expire(): void {
+    const limit = formatDuration(this.plugin.entry.timeoutMs);
+    this.#fail('plugin_timeout', new Error(`It took longer than ${limit} (timeout)`));
+  }
+
+  /** A second call gets the first one's answer: nothing is sent twice. */
+  readonly #next = (): Promise<JsonObject> => {
+    if (this.#lent) return this.#lent;
+    // Too late: the message was refused, or went on without this plugin.
+    if (this.#over) return new Promise(() => {});
+    const params = this.#adoptParams();
+    this.#adoptIdentity();
+    this.watchdog.release(this);
+    this.#rest = this.proceed(this.plugin.entry.shadow ? this.params : params);
+    this.#lent = this.#rest.then(this.#lendResult, this.#lendError);
+    // The plugin may never look at it.
+    this.#lent.catch(() => {});
+    return this.#lent;
+  };
+
+  readonly #lendResult = (result: JsonObject): JsonObject => {
+    this.#restResult = result;
+    this.#startClock();
+    return this.plugin.immutable ? result : cloneJson(result);
+  };
+
+  readonly #lendError = (error: unknown): never => {
+    this.#restError = error;
+    this.#startClock();
+    if (this.plugin.immutable || !RpcError.is(error) || isRefusal(error)) throw error;
+    throw RpcError.fromJSON(cloneJson(error.toJSON()));
+  };
+
+  readonly #onReturn = (returned: unknown): void => {
+    if (this.#over) return;
+    try {
+      if (this.exchange.passage.kind === 'request') this.#end(this.#adoptResult(returned));
+      else if (this.#rest) this.#end(this.#rest);
+      else this.#deny(new Denial('The notification was dropped.', { code: 'dropped' }));
+    } catch (error) {
+      this.#fail('plugin_failed', error);
+    }
+  };
+
+  readonly #onThrow = (error: unknown): void => {
+    if (this.#over) return;
+    const rest = this.#rest;
+    const original = this.#restError;
+    if (error instanceof Denial) this.#deny(error);
+    else if (rest && original && error === original) this.#end(rest);
+    else if (!RpcError.is(error)) this.#fail('plugin_failed', error);
+    else if (rest && RpcError.is(original) && equalJson(original.toJSON(), error.toJSON())) {
+      this.#end(rest);
+    } else {
+      this.#answerWith(error);
+    }
+  };
+
+  #adoptParams(): JsonObject {
+    const changed = PluginContext.paramsOf(this.#context);
+    if (equalJson(this.params, changed)) return this.params;
+    const params = this.#own(changed, 'ctx.params must be an object');
+    const { method, target } = this.exchange.passage;
+    // Earlier plugins decided on this target, so no later one may lead the message elsewhere.
+    if (target && isTargeted(method) && !sameTarget(method, params, target)) {
+      throw new TypeError(`A plugin cannot change which ${target.kind} a message is for`);
+    }
+    this.#decision.action = 'modified';
+    return params;
+  }
+
+  #adoptIdentity(): void {
+    if (!this.plugin.entry.shadow) this.exchange.identity = this.#context.identity;
+  }
+
+  #adoptResult(returned: unknown): JsonObject {
+    if (this.#restResult && equalJson(this.#restResult, returned)) return this.#restResult;
+    const result = this.#own(returned, 'handle() must return a result, as in "return next()"');
+    this.#decision.action = this.#rest ? 'modified' : 'answered';
+    return result;
+  }
+
+  #answerWith(error: RpcError): void {
+    try {
+      const owned = RpcError.fromJSON(this.#own(error.toJSON(), 'The error is malformed'));
+      this.#decision.action = this.#rest ? 'modified' : 'answered';
+      this.#end(owned);
+    } catch (fault) {
+      this.#fail('plugin_failed', fault);
+    }
+  }
+
+  /** Later plugins must check the very value that is sent: plain JSON, out of this one's reach. */
+  #own(value: unknown, requirement: string): JsonObject {
+    const owned =
+      isObject(value) && !this.plugin.immutable ? parseJson(stringifyJson(value)) : value;
+    if (!isObject(owned)) throw new TypeError(requirement);
+    return owned;
+  }
+
+  #deny({ message, details }: Denial): void {
+    const refusal = this.#refusal(message, details);
+    Object.assign(this.#decision, {
+      action: 'denied',
+      code: refusal.details.code,
+      reason: message,
+    });
+    if (details.rule !== undefined) this.#decision.rule = details.rule;
+    if (!this.#rest) this.#adoptIdentity();
+    this.#end(refusal);
+  }
+
+  /** The cause goes to the log alone, as it may quote the message or the gateway's own files. */
+  #fail(code: 'plugin_failed' | 'plugin_timeout', err: unknown): void {
+    if (this.#over) return;
+    const { logger, entry } = this.plugin;
+    logger.error({ err }, `The plugin failed on ${this.exchange.passage.method.slice(0, 100)}.`);
+    Object.assign(this.#decision, { action: 'failed', code });
+    const what = code === 'plugin_timeout' ? 'timed out' : 'failed';
+    const refusal = this.#refusal(`The plugin ${what}; the gateway's log has the cause.`, { code });
+    this.#end(entry.critical ? refusal : undefined);
+  }
+
+  #refusal(reason: string, details: Denial['details']): Refusal {
+    return new Refusal(this.plugin.name, reason, details, this.exchange.delivered !== undefined);
+  }
+
+  /** With no answer, or in shadow mode, the message goes on as if the plugin were not there. */
+  #end(answer: JsonObject | RpcError | Promise<JsonObject> | undefined): void {
+    this.#over = true;
+    this.watchdog.release(this);
+    if (answer === undefined || this.plugin.entry.shadow) {
+      this.#answer.resolve(this.#rest ?? this.proceed(this.params));
+    } else if (answer instanceof Error) {
+      this.#answer.reject(answer);
+    } else {
+      this.#answer.resolve(answer);
+    }
+  }
+
+  /** Only the plugin's own time counts, not its wait for the rest of the chain. */
+  #startClock(): void {
+    if (!this.#over) this.watchdog.watch(this, this.plugin.entry.timeoutMs);
+  }
+}
+
+function sameTarget(method: string, params: JsonObject, target: { kind: string; name: string }) {
+  try {
+    const now = targetOf(method, params);
+    return now?.kind === target.kind && now.name === target.name;
+  } catch {
+    return false;
+  }
+}

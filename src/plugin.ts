@@ -1,0 +1,25 @@
+// The public plugin API, imported as "gatekit/plugin".
+import type { PluginDefinition } from './pipeline/contract.js';
+import type { JsonObject } from './protocol/json.js';
+
+export { suggest } from './config/config-error.js';
+export type { Path } from './config/yaml-file.js';
+export type * from './pipeline/contract.js';
+export { isRefusal } from './pipeline/refusal.js';
+export { durationSchema, formatDuration, parseDuration } from './protocol/duration.js';
+export { messageOf, RpcError } from './protocol/errors.js';
+export { ExactNumber } from './protocol/exact-number.js';
+export { isArray, isObject, type Json, type JsonObject, memberAt } from './protocol/json.js';
+export { parseJson, stringifyJson } from './protocol/json-text.js';
+export type { Target, TargetKind } from './router/targets.js';
+export type { Store } from './store/store.js';
+export type { Logger } from './telemetry/logger.js';
+export type { Counter, Metrics } from './telemetry/metrics.js';
+export type { ServerInfo } from './upstreams/server.js';
+
+/** Adds types to a plugin, and nothing else. */
+export function definePlugin<Options = JsonObject>(
+  plugin: PluginDefinition<Options>,
+): PluginDefinition<Options> {
+  return plugin;
+}
