@@ -108,6 +108,8 @@ export class YamlFile {
 
 function cure({ code }: YAMLError, line: string): string {
   if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) return 'Indent with spaces.';
+  if (line.startsWith('```')) return 'Remove the Markdown fence around the file.';
+  if (line.includes('\u00a0')) return 'This line has a no-break space. Type a plain one.';
   if (code === 'DUPLICATE_KEY') return 'Remove one of the two, or merge them.';
   if (code === 'BAD_DQ_ESCAPE') return 'Put text with backslashes in single quotes.';
   if (code === 'MULTIPLE_DOCS') return 'Remove the "---" line.';

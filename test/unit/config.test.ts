@@ -46,6 +46,8 @@ describe('a mistake is reported with its line, column, cause and a suggestion', 
     [server().replace('node', '@scope/server'), /^:3:15: .*in quotes\.$/],
     ['pipeline: []\npipeline: []', /^:2:1: .*Remove one of the two/],
     ['pipeline:\n  - use: pii\n    critical:', /^:3:\d+: pipeline\[0\]\.critical is empty/],
+    ['```yaml\npipeline: []\n```', /^:1:1: .*Remove the Markdown fence/],
+    [server().replace('name: ', 'name:\u00a0'), /^:2:5: .*no-break space/],
     ['', /^:1:1: The file is empty\./],
   ])('%j', (content, message) => {
     expect(load(content)).toMatch(message);
