@@ -5,12 +5,13 @@ import type { Config, LogLevel } from './config/model.js';
 import { Gateway } from './pipeline/gateway.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
 import { EmbeddedStore } from './store/embedded-store.js';
+import { Signer } from './store/signer.js';
 import type { Store } from './store/store.js';
 import { createLogger, type Logger } from './telemetry/logger.js';
 import { createMask, type Mask } from './telemetry/mask.js';
 import { MetricsRegistry } from './telemetry/metrics.js';
+import type { ConnectionTools } from './upstreams/connections/connection.js';
 import type { ServerInfo } from './upstreams/server.js';
-import type { ConnectionTools } from './upstreams/stdio-connection.js';
 
 export interface Setting {
   readonly config: Config;
@@ -23,6 +24,7 @@ interface Services {
   mask: Mask;
   logger: Logger;
   store: Store;
+  signer: Signer;
   metrics: MetricsRegistry;
   tools: ConnectionTools;
   plugins: PluginLoader;
@@ -37,21 +39,36 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
     mask: () => createMask(config.secrets),
     logger: (get) => createLogger({ level: logLevel, readable: readableLog, mask: get('mask') }),
     store: () => new EmbeddedStore(),
+    signer: (get) => new Signer(config.stateDir, get('logger')),
     metrics: () => new MetricsRegistry(),
-    tools: (get) => ({ limits: config.limits, logger: get('logger'), mask: get('mask') }),
+    tools: (get) => ({
+      limits: config.limits,
+      logger: get('logger'),
+      mask: get('mask'),
+      manyClients: config.http !== undefined,
+    }),
     plugins: (get) =>
       new PluginLoader(config, servers, get('logger'), get('store'), get('metrics')),
     gateway: async (get) =>
-      new Gateway(config, await get('plugins').load(), get('tools'), get('metrics')),
+      new Gateway(config, await get('plugins').load(), get('tools'), get('signer'), get('metrics')),
   };
 }
 
 /** @throws ConfigError when a plugin cannot be set up */
 export function createGateway(setting: Setting): Promise<Gateway> {
+  return compose(setting)('gateway');
+}
+
+/** For commands that need a plugin's options, and no running gateway. */
+export function createPluginLoader(setting: Setting): PluginLoader {
+  return compose(setting)('plugins');
+}
+
+function compose(setting: Setting): Resolve {
   const scope: DependencyContainer = container.createChildContainer();
   const get: Resolve = (name) => scope.resolve(name);
   for (const [name, create] of Object.entries(factories(setting))) {
     scope.register(name, { useFactory: instancePerContainerCachingFactory(() => create(get)) });
   }
-  return get('gateway');
+  return get;
 }

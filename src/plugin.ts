@@ -2,6 +2,7 @@
 import type { PluginDefinition } from './pipeline/contract.js';
 import type { JsonObject } from './protocol/json.js';
 
+export type { CommandHost, PluginCommands, Project } from './cli/plugin-commands.js';
 export { suggest } from './config/config-error.js';
 export type { Path } from './config/yaml-file.js';
 export type * from './pipeline/contract.js';
@@ -11,7 +12,10 @@ export { messageOf, RpcError } from './protocol/errors.js';
 export { ExactNumber } from './protocol/exact-number.js';
 export { isArray, isObject, type Json, type JsonObject, memberAt } from './protocol/json.js';
 export { parseJson, stringifyJson } from './protocol/json-text.js';
+export { isConfidential, isLoopback } from './protocol/network.js';
+export type { ClientCertificate, Credentials } from './protocol/origin.js';
 export type { Target, TargetKind } from './router/targets.js';
+export { PrivateFile } from './store/private-file.js';
 export type { Store } from './store/store.js';
 export type { Logger } from './telemetry/logger.js';
 export type { Counter, Metrics } from './telemetry/metrics.js';

@@ -35,6 +35,7 @@ function commonFields(event: string, message: Context | Outcome): object {
     session: message.session.id,
     subject: message.identity.subject,
     authn: message.identity.method,
+    source: message.address,
     direction: message.direction,
     kind: message.kind,
     server: message.server?.name ?? null,

@@ -1,19 +1,71 @@
-import { createHash } from 'node:crypto';
-import type { Host } from 'gatekit/plugin';
-import type { ApiKeyOptions } from './options.js';
+import { hash } from 'node:crypto';
+import type { Host, Identity } from 'gatekit/plugin';
+import { ChangingFile } from './changing-file.js';
+import { keyFile } from './key-file.js';
+import type { ApiKeyOptions, Options } from './options.js';
 import type { Verdict } from './verdict.js';
 
-/** Keys are looked up by digest, so the time that takes reveals nothing about a key. */
-export function apiKeyChecker(keys: readonly ApiKeyOptions[], host: Host) {
-  const verdicts = new Map<string, Verdict>();
-  for (const [at, { sha256, subject, roles, scopes }] of keys.entries()) {
-    const digest = sha256.toLowerCase();
-    if (verdicts.has(digest)) {
-      const cure = 'Give each subject a key of its own.';
-      throw host.optionError(['api_keys', at, 'sha256'], 'This key is listed twice.', cure);
+type Keys = ReadonlyMap<string, { identity: Identity; until: number }>;
+
+/** The keys in the config and in the key file. They are looked up by digest, so timing reveals nothing. */
+export class ApiKeys {
+  readonly #listed: Keys;
+  readonly #stored: ChangingFile<Keys>;
+  #hadFile = false;
+
+  constructor(options: Options, host: Host) {
+    const digests = new Set<string>();
+    for (const [at, { sha256, expires }] of (options.api_keys ?? []).entries()) {
+      if (digests.has(sha256.toLowerCase())) {
+        const cure = 'Give each subject a key of its own.';
+        throw host.optionError(['api_keys', at, 'sha256'], 'This key is listed twice.', cure);
+      }
+      digests.add(sha256.toLowerCase());
+      if (expires !== undefined && !isRealDate(expires)) {
+        throw host.optionError(
+          ['api_keys', at, 'expires'],
+          'There is no such date.',
+          'Write year-month-day.',
+        );
+      }
     }
-    const identity = Object.freeze({ subject, roles, scopes, method: 'api-key' });
-    verdicts.set(digest, { identity, expiresAt: Number.POSITIVE_INFINITY });
+    this.#listed = byDigest(options.api_keys ?? []);
+    const file = keyFile(options, host);
+    this.#stored = new ChangingFile(file.path, () => {
+      const stored = file.read();
+      this.#hadFile ||= stored !== undefined;
+      return byDigest(stored?.keys ?? []);
+    });
   }
-  return (token: string) => verdicts.get(createHash('sha256').update(token).digest('hex'));
+
+  /** Once there has been a key file, losing it or its last key does not open the gateway. */
+  get hasFile(): boolean {
+    return this.#stored.value.size > 0 || this.#hadFile;
+  }
+
+  /** Undefined if `token` is none of the keys. */
+  check(token: string): Verdict | undefined {
+    const digest = hash('sha256', token);
+    const key =
+      this.#listed.get(digest) ?? this.#stored.value.get(digest) ?? this.#stored.latest.get(digest);
+    return !key || key.until > Date.now() ? key : { rejected: 'The API key has expired.' };
+  }
+}
+
+function byDigest(keys: readonly ApiKeyOptions[]): Keys {
+  return new Map(
+    keys.map(({ sha256, subject, roles, scopes, expires }) => [
+      sha256.toLowerCase(),
+      {
+        identity: Object.freeze({ subject, roles, scopes, method: 'api-key' }),
+        until: expires === undefined ? Number.POSITIVE_INFINITY : Date.parse(expires),
+      },
+    ]),
+  );
+}
+
+/** `Date.parse` alone would move 30 February into March. */
+export function isRealDate(text: string): boolean {
+  const day = text.slice(0, 10);
+  return !Number.isNaN(Date.parse(text)) && new Date(day).toJSON()?.startsWith(day) === true;
 }

@@ -1,12 +1,21 @@
 import { userInfo } from 'node:os';
-import { type Context, definePlugin, type Identity, type Next } from 'gatekit/plugin';
-import { apiKeyChecker } from './api-keys.js';
+import {
+  type Admission,
+  type Context,
+  type Credentials,
+  definePlugin,
+  type Identity,
+  isConfidential,
+  isLoopback,
+  type Next,
+} from 'gatekit/plugin';
+import { ApiKeys } from './api-keys.js';
+import { checkCertificate } from './certificates.js';
 import { type Options, schema } from './options.js';
+import { IssuedTokens } from './tokens.js';
 import type { Verdict } from './verdict.js';
 
-/** A verified token is trusted this long, so that a withdrawn signing key takes effect. */
-const RECHECK_MS = 60_000;
-const MAX_REMEMBERED = 10_000;
+const UNKNOWN_KEY: Verdict = { rejected: 'The API key is not known.' };
 
 export default definePlugin<Options>({
   name: 'authn',
@@ -14,41 +23,97 @@ export default definePlugin<Options>({
   immutable: true,
 
   async setup(options, host) {
-    const takesTokens = Boolean(options.api_keys || options.jwt);
-    // Once keys are configured, having none must not be a way in unless the config says so.
-    const local = options.local || !takesTokens ? localUser(options.local) : undefined;
-    const checkKey = apiKeyChecker(options.api_keys ?? [], host);
-    const checkJwt = options.jwt && (await import('./jwt.js')).jwtChecker(options.jwt, host);
-    const verified = new Map<string, { identity: Identity; until: number }>();
+    const { jwt, introspection, mtls, required_scopes: scopes } = options;
+    if (scopes.length > 0 && !jwt && !introspection) {
+      throw host.optionError(
+        ['required_scopes'],
+        'Scopes are required only of OAuth tokens.',
+        'Add "jwt" or "introspection".',
+      );
+    }
+    const keys = new ApiKeys(options, host);
+    const issued = await IssuedTokens.load(options, host);
+    const configured = Boolean(
+      options.api_keys || options.keys_file || jwt || introspection || mtls,
+    );
+    const required = () => configured || keys.hasFile;
+    const local = localUser(options.local);
 
-    async function verify(ctx: Context, next: Next, token: string) {
-      const unknown: Verdict = { rejected: 'The API key is not known.' };
-      const verdict = checkKey(token) ?? (await checkJwt?.(token)) ?? unknown;
-      if ('rejected' in verdict) return ctx.deny(verdict.rejected, { code: 'invalid_credentials' });
-      if (verified.size >= MAX_REMEMBERED) verified.clear();
-      const until = Math.min(verdict.expiresAt, Date.now() + RECHECK_MS);
-      verified.set(token, { identity: verdict.identity, until });
-      ctx.identity = verdict.identity;
-      return next();
+    function toAdmission(verdict: Verdict): Admission {
+      if ('rejected' in verdict)
+        return { refusal: { code: 'invalid_credentials', reason: verdict.rejected } };
+      const { identity } = verdict;
+      const isOAuth = identity.method === 'jwt' || identity.method === 'introspection';
+      const missing = isOAuth
+        ? scopes.find((scope) => !identity.scopes.includes(scope))
+        : undefined;
+      if (missing === undefined) return { identity };
+      return {
+        identity,
+        refusal: {
+          code: 'insufficient_scope',
+          scopes,
+          reason: `The token lacks the scope "${missing}".`,
+        },
+      };
+    }
+
+    function withoutCredentials({ address }: Credentials): Admission {
+      const refuse = (reason: string) => ({
+        refusal: { code: 'unauthenticated', reason: `No credentials. ${reason}` },
+      });
+      // Once keys are configured, having none must not be a way in unless the config says so.
+      if (address === undefined) {
+        return options.local || !configured
+          ? { identity: local }
+          : refuse('Set GATEKIT_TOKEN to an API key or a JWT.');
+      }
+      if (required()) return refuse('Send a bearer token, an API key or a client certificate.');
+      return isLoopback(address) ? { identity: local } : {};
+    }
+
+    function admit(credentials: Credentials): Admission | Promise<Admission> {
+      const token = credentials.token?.trim();
+      if (token && required()) {
+        const verdict =
+          issued.remembered(token) ??
+          keys.check(token) ??
+          issued.check(token, credentials) ??
+          UNKNOWN_KEY;
+        return verdict instanceof Promise ? verdict.then(toAdmission) : toAdmission(verdict);
+      }
+      const { certificate } = credentials;
+      return mtls && certificate
+        ? toAdmission(checkCertificate(certificate, mtls))
+        : withoutCredentials(credentials);
     }
 
     return {
+      gate: {
+        admit,
+        scopes,
+        issuers: [jwt?.issuer, introspection?.issuer].filter((url): url is string =>
+          isConfidential(url ?? ''),
+        ),
+        get required() {
+          return required();
+        },
+      },
       handle(ctx, next) {
         if (ctx.internal) return next();
-        const token = takesTokens ? ctx.credentials.token?.trim() : undefined;
-        if (token) {
-          const known = verified.get(token);
-          if (!known || known.until <= Date.now()) return verify(ctx, next, token);
-          ctx.identity = known.identity;
-        } else {
-          const reason = 'No credentials. Set GATEKIT_TOKEN to an API key or a JWT.';
-          ctx.identity = local ?? ctx.deny(reason, { code: 'unauthenticated' });
-        }
-        return next();
+        const admission = admit(ctx.credentials);
+        return admission instanceof Promise
+          ? admission.then((found) => apply(found, ctx, next))
+          : apply(admission, ctx, next);
       },
     };
   },
 });
+
+function apply({ identity, refusal }: Admission, ctx: Context, next: Next) {
+  if (identity) ctx.identity = identity;
+  return refusal ? ctx.deny(refusal.reason, refusal) : next();
+}
 
 function localUser(
   { subject = userName(), roles }: Options['local'] & object = { roles: [] },

@@ -1,67 +1,142 @@
-export interface ApiKeyOptions {
-  subject: string;
-  sha256: string;
+import { durationSchema } from 'gatekit/plugin';
+
+export interface Grants {
   roles: string[];
   scopes: string[];
 }
 
-export interface JwtOptions {
+export interface ApiKeyOptions extends Grants {
+  subject: string;
+  sha256: string;
+  expires?: string;
+}
+
+export interface ClaimOptions {
+  audience: string | string[];
+  roles_claim: string;
+  subject_claim: string;
+}
+
+export interface JwtOptions extends ClaimOptions {
   issuer: string;
-  audience: string;
   jwks_file?: string;
   jwks_uri?: string;
-  roles_claim: string;
+  secret?: string;
+  algorithms?: string[];
+  clock_tolerance?: string;
+}
+
+export interface IntrospectionOptions extends ClaimOptions {
+  url?: string;
+  issuer?: string;
+  client_id?: string;
+  client_secret?: string;
+  cache: string;
+}
+
+export interface MtlsOptions extends Grants {
+  subject_from: 'cn' | 'dns' | 'uri' | 'email';
+  clients?: (Grants & { subject: string })[];
 }
 
 export interface Options {
   local?: { subject?: string; roles: string[] };
   api_keys?: ApiKeyOptions[];
+  keys_file?: string;
   jwt?: JwtOptions;
+  introspection?: IntrospectionOptions;
+  mtls?: MtlsOptions;
+  required_scopes: string[];
 }
+
+const sized = (...families: string[]) =>
+  families.flatMap((family) => [256, 384, 512].map((bits) => family + bits));
+export const SECRET_ALGORITHMS = sized('HS');
+export const KEY_ALGORITHMS = [...sized('RS', 'PS', 'ES'), 'EdDSA', 'Ed25519'];
 
 const text = { type: 'string', minLength: 1 };
 const words = { type: 'array', items: text, default: [] };
-
-export const schema = {
+const grants = { roles: words, scopes: words };
+const mapping = (properties: object, more: object = {}) => ({
   type: 'object',
   additionalProperties: false,
-  hints: { roles: 'Give the local user roles with "local: { roles: [...] }".' },
-  properties: {
-    local: {
-      type: 'object',
-      additionalProperties: false,
-      properties: { subject: text, roles: words },
+  properties,
+  ...more,
+});
+const claims = {
+  audience: {
+    type: ['string', 'array'],
+    minLength: 1,
+    minItems: 1,
+    items: text,
+    expected: "this gateway's URL, as the issuer writes it in tokens",
+  },
+  roles_claim: { ...text, default: 'roles' },
+  subject_claim: { ...text, default: 'sub' },
+};
+
+const apiKey = mapping(
+  {
+    subject: text,
+    sha256: {
+      type: 'string',
+      pattern: '^[0-9a-fA-F]{64}$',
+      expected: 'the SHA-256 digest of the key, as 64 hex digits',
     },
-    api_keys: {
-      type: 'array',
-      items: {
-        type: 'object',
-        additionalProperties: false,
-        required: ['subject', 'sha256'],
-        hints: { key: 'Give the digest of the key, under "sha256", never the key.' },
-        properties: {
-          subject: text,
-          sha256: {
-            type: 'string',
-            pattern: '^[0-9a-fA-F]{64}$',
-            expected: 'the SHA-256 digest of the key, as 64 hex digits',
-          },
-          roles: words,
-          scopes: words,
-        },
-      },
+    expires: {
+      type: 'string',
+      pattern: '^\\d{4}-\\d\\d-\\d\\d(T\\d\\d:\\d\\d(:\\d\\d(\\.\\d+)?)?(Z|[+-]\\d\\d:\\d\\d))?$',
+      expected: 'a date or a time with its zone, such as 2030-01-31 or 2030-01-31T18:00:00Z',
     },
-    jwt: {
-      type: 'object',
-      additionalProperties: false,
-      required: ['issuer', 'audience'],
-      properties: {
+    ...grants,
+  },
+  {
+    required: ['subject', 'sha256'],
+    hints: { key: 'Give the digest of the key, under "sha256", never the key.' },
+  },
+);
+
+export const schema = mapping(
+  {
+    local: mapping({ subject: text, roles: words }),
+    api_keys: { type: 'array', items: apiKey },
+    keys_file: text,
+    jwt: mapping(
+      {
         issuer: text,
-        audience: text,
         jwks_file: text,
         jwks_uri: text,
-        roles_claim: { ...text, default: 'roles' },
+        secret: { type: 'string', minLength: 32, expected: 'a secret of 32 characters or more' },
+        algorithms: {
+          type: 'array',
+          minItems: 1,
+          items: { enum: [...KEY_ALGORITHMS, ...SECRET_ALGORITHMS] },
+        },
+        clock_tolerance: durationSchema,
+        ...claims,
       },
-    },
+      { required: ['issuer', 'audience'] },
+    ),
+    introspection: mapping(
+      {
+        url: text,
+        issuer: text,
+        client_id: text,
+        client_secret: text,
+        cache: { ...durationSchema, default: '30s' },
+        ...claims,
+      },
+      { required: ['audience'], dependencies: { client_secret: ['client_id'] } },
+    ),
+    mtls: mapping({
+      subject_from: { enum: ['cn', 'dns', 'uri', 'email'], default: 'cn' },
+      clients: {
+        type: 'array',
+        items: mapping({ subject: text, ...grants }, { required: ['subject'] }),
+      },
+      ...grants,
+    }),
+    required_scopes: words,
   },
-};
+  { hints: { roles: 'Give the local user roles with "local: { roles: [...] }".' } },
+);

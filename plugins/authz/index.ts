@@ -50,9 +50,20 @@ export default definePlugin<{ policies: string[] }>({
       handle(ctx, next) {
         if (ctx.internal) return next();
         const { identity, method, target } = ctx;
-        const ruling = policy.decide({ identity, server: ctx.server?.name, method, target });
+        const question = { identity, server: ctx.server?.name, method, target };
+        const ruling = policy.decide(question);
         const rule = ruling.rule?.id;
         if (ruling.effect === 'deny') {
+          const scope = ruling.rule ? undefined : policy.scopeThatWouldAllow(question);
+          if (scope) {
+            // A client asks for exactly these, and should not lose the ones that it has.
+            const details = {
+              code: 'insufficient_scope',
+              rule: 'default',
+              scopes: [...identity.scopes, scope],
+            };
+            ctx.deny(`${explain(ctx, ruling)} It needs the scope "${scope}".`, details);
+          }
           ctx.deny(explain(ctx, ruling), { code: 'forbidden', rule: rule ?? 'default' });
         }
         if (rule) ctx.report({ rule });

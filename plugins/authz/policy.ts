@@ -26,7 +26,7 @@ export class Rule {
 
   constructor(
     readonly id: string,
-    private readonly written: WrittenRule,
+    readonly written: WrittenRule,
   ) {
     const { effect, message, servers, methods, subjects, tools, prompts, resources } = written;
     this.effect = effect;
@@ -80,6 +80,18 @@ export class Policy {
     return name === target.name
       ? ruling
       : this.#decide({ ...question, target: { ...target, name } });
+  }
+
+  /** Only a caller who signed in with OAuth can go back for more. */
+  scopeThatWouldAllow(question: Question): string | undefined {
+    const { identity, server } = question;
+    if (identity.method !== 'jwt' && identity.method !== 'introspection') return undefined;
+    const allowsWith = (scope: string) =>
+      this.decide({ ...question, identity: { ...identity, scopes: [...identity.scopes, scope] } })
+        .effect === 'allow';
+    return this.#rulesFor(server)
+      .flatMap(({ written }) => written.scopes ?? [])
+      .find(allowsWith);
   }
 
   #decide(question: Question): Ruling {

@@ -26,6 +26,11 @@ const MACHINERY = new Set([
   'outputSchema',
   'requestedSchema',
   'traceparent',
+  'requestState',
+  'io.modelcontextprotocol/clientInfo',
+  'io.modelcontextprotocol/serverInfo',
+  'io.modelcontextprotocol/clientCapabilities',
+  'io.modelcontextprotocol/subscriptionId',
 ]);
 
 /** Under these, anything goes: every string is content, keys too. */

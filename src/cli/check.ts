@@ -1,7 +1,8 @@
 import { loadConfig } from '../config/load.js';
-import type { Config } from '../config/model.js';
+import type { Config, UpstreamConfig } from '../config/model.js';
 import { createGateway } from '../container.js';
 import type { LocalClient } from '../listeners/local-client.js';
+import type { Gateway } from '../pipeline/gateway.js';
 import { messageOf } from '../protocol/errors.js';
 import { LIST_KINDS } from '../upstreams/list-kinds.js';
 import type { Upstream } from '../upstreams/upstream.js';
@@ -35,14 +36,40 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
       return report(config, [], undefined, output);
     }
     if (options.offline) {
-      await (await openGateway(config, logLevel, true)).close();
+      const gateway = await openGateway(config, logLevel, true);
+      await checkListener(gateway, config).finally(() => gateway.close());
       return report(config, [], undefined, output);
     }
-    return withClient(forOneRun(config, { lazy: false }), options, async (client) => {
-      const failure = await tryOut(client).then(() => undefined, messageOf);
-      return report(config, await Promise.all(client.upstreams.map(examine)), failure, output);
-    });
+    return withClient(
+      forOneRun(withoutDelegated(config), { lazy: false }),
+      { ...options, internal: true },
+      async (client) => {
+        await checkListener(client.gateway, config);
+        const failure = await tryOut(client).then(() => undefined, messageOf);
+        return report(
+          config,
+          await Promise.all(client.upstreams.map((one) => examine(one, config))),
+          failure,
+          output,
+        );
+      },
+    );
   });
+}
+
+/** A server that is reached with each caller's own token cannot be tried without a caller. */
+function withoutDelegated(config: Config): Config {
+  const isDelegated = ({ source }: UpstreamConfig) =>
+    source.kind === 'url' && source.oauth?.grant === 'token_exchange';
+  return {
+    ...config,
+    upstreams: config.upstreams.map((one) => (isDelegated(one) ? { ...one, enabled: false } : one)),
+  };
+}
+
+/** Making the listener checks its settings. It binds no port until it is told to. */
+async function checkListener(gateway: Gateway, { http }: Config): Promise<void> {
+  if (http) new (await import('../listeners/http/listener.js')).HttpListener(gateway, http);
 }
 
 /** Listing as a client would is what brings out warnings about names and entries. */
@@ -51,9 +78,12 @@ async function tryOut(client: LocalClient): Promise<void> {
   await Promise.allSettled(LIST_KINDS.map(({ method }) => client.request(method)));
 }
 
-async function examine(upstream: Upstream): Promise<ServerReport> {
+async function examine(upstream: Upstream, config: Config): Promise<ServerReport> {
   const { name } = upstream.info;
   const { state, problem } = upstream.status;
+  const isSkipped =
+    state === 'disabled' && config.upstreams.some((one) => one.name === name && one.enabled);
+  if (isSkipped) return { name, state: 'not tried' };
   if (state !== 'running') return { name, state, problem };
   try {
     const count = async (kind: (typeof LIST_KINDS)[number]) =>

@@ -13,16 +13,21 @@ for (const stream of [stdout, process.stderr]) stream.on('error', () => {});
 async function run(): Promise<number> {
   let exitCode: number = EXIT.success;
   try {
-    await createProgram(stdout, (code) => {
+    const program = await createProgram(stdout, (code) => {
       exitCode = code;
-    }).parseAsync();
+    });
+    await program.parseAsync();
     return exitCode;
   } catch (error) {
     const isUsage = error instanceof CommanderError;
     if (isUsage && error.exitCode === 0) return EXIT.success;
     // Commander has printed its own.
     if (!isUsage) process.stderr.write(`${messageOf(error)}\n`);
-    if (['serve', 'wrap'].includes(process.argv[2] ?? '')) {
+    const [command, ...args] = process.argv.slice(2);
+    if (
+      command === 'wrap' ||
+      (command === 'serve' && !args.some((arg) => arg.startsWith('--http')))
+    ) {
       const { tellClient } = await import('../listeners/startup-failure.js');
       await tellClient(stdout, messageOf(error));
     }

@@ -3,11 +3,15 @@ import { unknownScopes } from '../config/consistency.js';
 import type { Config, LogLevel } from '../config/model.js';
 import { createGateway } from '../container.js';
 import type { Gateway } from '../pipeline/gateway.js';
-import { serverInfo } from '../upstreams/server.js';
+import { type ServerInfo, serverInfo } from '../upstreams/server.js';
 
 export interface ConfigOptions {
   readonly config: string;
   readonly logLevel?: LogLevel;
+}
+
+export function serversOf({ upstreams }: Config): ServerInfo[] {
+  return upstreams.map(({ name, tags, source }) => serverInfo(name, tags, source.kind));
 }
 
 /** The gateway of a config's own servers. */
@@ -20,7 +24,7 @@ export function openGateway(
     const cure = 'List one under "upstreams", or use this file with "gatekit wrap".';
     throw config.source.error(['upstreams'], 'The config names no server.', cure);
   }
-  const servers = config.upstreams.map(({ name, tags }) => serverInfo(name, tags));
+  const servers = serversOf(config);
   const problems = [
     ...unknownScopes(
       config,

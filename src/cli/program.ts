@@ -1,13 +1,20 @@
 import type { Writable } from 'node:stream';
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { Address } from '../config/listen.js';
 import { LOG_LEVELS } from '../config/model.js';
 import { VERSION } from '../version.js';
-import { Output } from './output.js';
+import { EXIT, ExitError } from './exit.js';
+import type { ConfigOptions } from './open-gateway.js';
+import { Output, table } from './output.js';
+import { addPluginCommands, openProject } from './plugin-commands.js';
 
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((l) => `  ${l}`).join('\n')}`;
 
 /** The commands and their help. Each command's code is imported only when it is called. */
-export function createProgram(stdout: Writable, exitWith: (code: number) => void): Command {
+export async function createProgram(
+  stdout: Writable,
+  exitWith: (code: number) => void,
+): Promise<Command> {
   const program = new Command('gatekit')
     .description('A security proxy for the Model Context Protocol.')
     .version(VERSION)
@@ -22,19 +29,23 @@ export function createProgram(stdout: Writable, exitWith: (code: number) => void
     );
   const logLevel = () =>
     new Option('--log-level <level>', 'what to log on stderr').choices(LOG_LEVELS);
-  const configured = (name: string, summary: string) =>
-    program
+  const configured = (name: string, summary: string, parent = program) =>
+    parent
       .command(name)
       .summary(summary)
       .option('-c, --config <file>', 'the config file', 'gatekit.yaml')
       .addOption(logLevel());
-  const printing = (name: string, summary: string) =>
-    configured(name, summary).option('--json', 'print JSON');
+  const printing = (name: string, summary: string, parent = program) =>
+    configured(name, summary, parent).option('--json', 'print JSON');
   const output = ({ json = false }) => new Output(stdout, json);
 
   configured('serve', 'run the gateway')
-    .description('Serve the configured servers, behind the pipeline, to one MCP client on stdio.')
-    .addHelpText('after', examples('gatekit serve --config /etc/gatekit/gatekit.yaml'))
+    .description('Serve the configured servers, behind the pipeline, on stdio or over HTTP.')
+    .option('--http <[host:]port>', 'serve HTTP there, whatever the config says', parseAddress)
+    .addHelpText(
+      'after',
+      examples('gatekit serve --config /etc/gatekit/gatekit.yaml', 'gatekit serve --http 8080'),
+    )
     .action(async (options) => exitWith(await (await import('./serve.js')).serve(options, stdout)));
 
   program
@@ -89,5 +100,46 @@ export function createProgram(stdout: Writable, exitWith: (code: number) => void
       exitWith(await (await import('./call.js')).call(tool, json, options, output(options))),
     );
 
+  const auth = program.command('auth').summary('log in to remote servers that use OAuth');
+  printing('login', 'sign in through a browser, and store the tokens', auth)
+    .argument('<server>', 'its name in the config')
+    .option('--no-browser', 'only print the page to open')
+    .addHelpText('after', examples('gatekit auth login tickets'))
+    .action(async (server, options) =>
+      exitWith(await (await import('./auth.js')).login(server, options, output(options))),
+    );
+  printing('logout', "delete a server's stored tokens", auth)
+    .argument('<server>', 'its name in the config')
+    .action(async (server, options) =>
+      exitWith(await (await import('./auth.js')).logout(server, options, output(options))),
+    );
+  printing('status', 'show which servers have a login', auth)
+    .argument('[server]', 'only this one')
+    .action(async (server, options) =>
+      exitWith(await (await import('./auth.js')).status(server, options, output(options))),
+    );
+
+  // The gateway starts sooner for not looking into the plugins' folders.
+  if (program.commands.some((command) => command.name() === process.argv[2])) return program;
+  await addPluginCommands({
+    group: (name, summary) => program.command(name).summary(summary),
+    command: (group, name, summary) => printing(name, summary, group),
+    async run(options, work) {
+      const { reportingFailure } = await import('./with-client.js');
+      exitWith(await reportingFailure(output(options), () => work(output(options))));
+    },
+    project: (options) => openProject(options as ConfigOptions),
+    usageError: (message) => new ExitError(EXIT.usage, message),
+    table,
+  });
   return program;
+}
+
+function parseAddress(text: string): Address {
+  const [, bracketed, host = bracketed, port] =
+    /^(?:(?:\[(.+)\]|([^:]+))?:)?(\d{1,5})$/.exec(text) ?? [];
+  if (port !== undefined && Number(port) <= 65_535) return { host, port: Number(port) };
+  throw new InvalidArgumentError(
+    'Write a port, such as 8080, or a host and a port, such as 0.0.0.0:8080.',
+  );
 }

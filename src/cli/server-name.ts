@@ -1,4 +1,4 @@
-import { SERVER_NAME } from '../config/schema.js';
+import { SERVER_NAME } from '../config/upstream.js';
 
 const LAUNCHER = /^(npx|bunx|pnpx|uvx|node|bun|deno|tsx|ruby|python[\d.]*)$/;
 const HARMLESS_FLAGS = ['-y', '--yes', '-m', '-u'];

@@ -2,6 +2,7 @@ import { constants } from 'node:os';
 import { ConfigError } from '../config/config-error.js';
 import type { Config } from '../config/model.js';
 import { LocalClient } from '../listeners/local-client.js';
+import { whenSignalled } from '../listeners/signals.js';
 import { RpcError } from '../protocol/errors.js';
 import { EXIT } from './exit.js';
 import { type ConfigOptions, openGateway } from './open-gateway.js';
@@ -10,15 +11,14 @@ import type { Output } from './output.js';
 /** Runs `work` with a client of the gateway, and leaves no process behind however it ends. */
 export async function withClient(
   config: Config,
-  options: ConfigOptions,
+  options: ConfigOptions & { internal?: boolean },
   work: (client: LocalClient) => Promise<number>,
 ): Promise<number> {
-  const client = new LocalClient(await openGateway(config, options.logLevel ?? 'warn', true));
-  const interrupted = new Promise<number>((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-      process.on(signal, () => resolve(128 + constants.signals[signal]));
-    }
-  });
+  const client = new LocalClient(
+    await openGateway(config, options.logLevel ?? 'warn', true),
+    options.internal,
+  );
+  const interrupted = whenSignalled().then((signal) => 128 + constants.signals[signal]);
   try {
     return await Promise.race([work(client), interrupted]);
   } finally {
@@ -30,6 +30,7 @@ export async function withClient(
 export function forOneRun(config: Config, { lazy }: { lazy: boolean }): Config {
   return {
     ...config,
+    http: undefined,
     startupWaitMs: lazy ? config.startupWaitMs : Number.POSITIVE_INFINITY,
     upstreams: config.upstreams.map((upstream) => ({
       ...upstream,

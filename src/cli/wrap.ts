@@ -5,11 +5,10 @@ import { ConfigError, formatProblem } from '../config/config-error.js';
 import { unknownScopes } from '../config/consistency.js';
 import { configFrom, loadConfig } from '../config/load.js';
 import type { Config, LogLevel } from '../config/model.js';
-import { SERVER_NAME, SERVER_NAME_RULE } from '../config/schema.js';
+import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
 import { YamlFile } from '../config/yaml-file.js';
 import { createGateway } from '../container.js';
 import { StdioListener } from '../listeners/stdio.js';
-import { describeExit } from '../upstreams/process-group.js';
 import { serverInfo } from '../upstreams/server.js';
 import { WrappedServer } from '../upstreams/wrapped-server.js';
 import { EXIT, ExitError } from './exit.js';
@@ -27,7 +26,7 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
     throw new ExitError(EXIT.usage, `--name must be ${SERVER_NAME_RULE}.`);
   const config = options.config === undefined ? auditOnly() : loadConfig(options.config);
   const listed = config.upstreams.find((upstream) => upstream.name === name);
-  const info = serverInfo(name, listed?.tags ?? []);
+  const info = serverInfo(name, listed?.tags ?? [], 'command');
 
   // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
   const foreignScopes = [...unknownScopes(config, [name])];
@@ -37,7 +36,12 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   }
 
   const logLevel = options.logLevel ?? config.logLevel ?? 'warn';
-  const gateway = await createGateway({ config, servers: [info], logLevel, readableLog: true });
+  const gateway = await createGateway({
+    config: { ...config, http: undefined, upstreams: [] },
+    servers: [info],
+    logLevel,
+    readableLog: true,
+  });
   const { logger } = gateway.tools;
   const known = [name, ...config.upstreams.map((upstream) => upstream.name)];
   for (const problem of unknownScopes(config, known)) logger.warn(formatProblem(problem));
@@ -47,11 +51,12 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   const server = new WrappedServer(info, command, config.shutdownWaitMs, gateway.tools);
   if (server.pid === undefined) {
     await gateway.close();
-    throw new ExitError(EXIT.cannotRun, `The server ${describeExit(await server.closed)}.`);
+    throw new ExitError(EXIT.cannotRun, `The server ${(await server.closed).what}.`);
   }
-  await listener.run(gateway.wrap(listener.link, server), server.closed);
+  const session = gateway.wrap(listener.link, server);
+  await listener.run(session, server.closed);
 
-  const exit = await server.closed;
+  const { exit } = await server.closed;
   if (!exit.started) return EXIT.cannotRun;
   return exit.signal ? 128 + constants.signals[exit.signal] : (exit.code ?? EXIT.failure);
 }

@@ -1,25 +1,33 @@
 // The rules of gatekit.yaml that span several keys, which a schema cannot state.
 import { type Problem, suggest } from './config-error.js';
+import { listenProblems } from './listen.js';
 import type { Config } from './model.js';
 import type { WrittenConfig } from './schema.js';
+import { shareOf } from './upstream.js';
+import { sourceProblems } from './upstream-source.js';
 import type { YamlFile } from './yaml-file.js';
 
 export function* inconsistencies(file: YamlFile, config: WrittenConfig): Generator<Problem> {
   const { naming, upstreams, pipeline } = config;
+  yield* listenProblems(file, config.listen);
   if (naming.template && (naming.style || naming.separator)) {
     const cause = 'A template replaces "style" and "separator".';
     yield file.keyProblem(['naming', 'template'], cause, 'Keep one or the other.');
   }
 
   const names = new Set<string>();
-  for (const [at, { name, command, aliases, priority }] of upstreams.entries()) {
+  for (const [at, upstream] of upstreams.entries()) {
+    const { name, aliases, priority } = upstream;
     if (names.has(name)) {
       const cause = `Two servers are named "${name}".`;
       yield file.problem(['upstreams', at, 'name'], cause, 'Rename one of them.');
     }
     names.add(name);
-    if (command[0] === '') {
-      yield file.problem(['upstreams', at, 'command', 0], 'The program is empty.', 'Name one.');
+    yield* sourceProblems(file, ['upstreams', at], upstream);
+    const unused = shareOf(upstream) === 'shared' ? 'max_instances' : 'capabilities';
+    if (upstream[unused] !== undefined) {
+      const cause = `"${unused}" has no effect with "share: ${shareOf(upstream)}".`;
+      yield file.keyProblem(['upstreams', at, unused], cause, 'Remove it, or change "share".');
     }
     if (priority !== undefined && naming.collisions !== 'priority') {
       const cure = 'Set "collisions: priority" under "naming", or remove it.';

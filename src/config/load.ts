@@ -3,27 +3,29 @@ import { parseDuration } from '../protocol/duration.js';
 import { ConfigError } from './config-error.js';
 import { inconsistencies } from './consistency.js';
 import { expandVariables } from './expand.js';
-import type { Config, NamingConfig, PluginEntry, UpstreamConfig } from './model.js';
+import { type Address, toHttpConfig } from './listen.js';
+import type { Config, NamingConfig, PluginEntry } from './model.js';
 import {
   configSchema,
   type WrittenConfig,
   type WrittenNaming,
   type WrittenPlugin,
-  type WrittenUpstream,
 } from './schema.js';
 import { secretsAmong } from './secrets.js';
+import { credentialsOf, toUpstream } from './upstream.js';
 import { validate } from './validate.js';
 import { YamlFile } from './yaml-file.js';
 
-const DEFAULT_MAX_TIMEOUT_MS = parseDuration('1h');
-
-/** @throws ConfigError */
-export function loadConfig(file: string): Config {
-  return configFrom(YamlFile.read(file), dirname(resolve(file)));
+/**
+ * @param http serves HTTP there, whatever the file says
+ * @throws ConfigError
+ */
+export function loadConfig(file: string, http?: Address): Config {
+  return configFrom(YamlFile.read(file), dirname(resolve(file)), http);
 }
 
 /** @param directory what relative paths start from */
-export function configFrom(source: YamlFile, directory: string): Config {
+export function configFrom(source: YamlFile, directory: string, http?: Address): Config {
   const environment = { ...process.env, GATEKIT_CONFIG_DIR: directory };
   const { value, substituted } = expandVariables(source, environment);
   const written = validate<WrittenConfig>(source, value, configSchema);
@@ -36,6 +38,7 @@ export function configFrom(source: YamlFile, directory: string): Config {
     directory,
     stateDir: resolve(directory, written.state_dir),
     logLevel: written.log.level,
+    http: toHttpConfig(written.listen, directory, http),
     limits: {
       messageBytes: limits.message_bytes,
       depth: limits.depth,
@@ -44,10 +47,14 @@ export function configFrom(source: YamlFile, directory: string): Config {
     },
     startupWaitMs: parseDuration(written.startup_wait),
     shutdownWaitMs: parseDuration(written.shutdown_wait),
+    inputWaitMs: parseDuration(written.input_wait),
     naming: toNaming(written.naming),
     upstreams: upstreams.map((upstream) => toUpstream(upstream, directory)),
     pipeline: written.pipeline.map(toPluginEntry),
-    secrets: secretsAmong(substituted, [process.env, ...upstreams.map(({ env }) => env)]),
+    secrets: secretsAmong(
+      [...substituted, ...upstreams.flatMap(credentialsOf)],
+      [process.env, ...upstreams.map(({ env = {} }) => env)],
+    ),
   };
 }
 
@@ -57,37 +64,6 @@ function toNaming({ style, separator = '__', ...naming }: WrittenNaming): Naming
     template: naming.template ?? parts.join(separator),
     collisions: naming.collisions,
     maxLength: naming.max_length,
-  };
-}
-
-function toUpstream(written: WrittenUpstream, directory: string): UpstreamConfig {
-  const { name, tags, command, env, enabled, lazy, prefix, health } = written;
-  const timeoutMs = parseDuration(written.timeout);
-  return {
-    name,
-    tags,
-    launch: { command, cwd: resolve(directory, written.cwd), env, inheritEnv: written.inherit_env },
-    enabled,
-    lazy,
-    timeoutMs,
-    maxTimeoutMs: written.max_timeout
-      ? parseDuration(written.max_timeout)
-      : Math.max(timeoutMs, DEFAULT_MAX_TIMEOUT_MS),
-    startTimeoutMs: parseDuration(written.start_timeout),
-    prefix: prefix === true ? name : prefix || undefined,
-    aliases: new Map(Object.entries(written.aliases)),
-    priority: written.priority ?? 0,
-    restart: {
-      when: written.restart,
-      max: written.max_restarts,
-      delayMs: parseDuration(written.restart_delay),
-    },
-    health: health && {
-      intervalMs: parseDuration(health.interval),
-      timeoutMs: parseDuration(health.timeout),
-      failures: health.failures,
-      call: health.tool ? { name: health.tool, arguments: health.arguments ?? {} } : undefined,
-    },
   };
 }
 

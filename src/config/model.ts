@@ -16,14 +16,38 @@ export interface Config {
   readonly directory: string;
   readonly stateDir: string;
   readonly logLevel?: LogLevel;
+  /** Undefined serves one client on stdio. */
+  readonly http?: HttpConfig;
   readonly limits: Limits;
   readonly startupWaitMs: number;
   readonly shutdownWaitMs: number;
+  /** How long a stateless client has to come back with the input that it was asked for. */
+  readonly inputWaitMs: number;
   readonly naming: NamingConfig;
   readonly upstreams: readonly UpstreamConfig[];
   readonly pipeline: readonly PluginEntry[];
   /** Values to keep out of logs. */
   readonly secrets: readonly string[];
+}
+
+export interface HttpConfig {
+  readonly host: string;
+  readonly port: number;
+  readonly nextFreePort: boolean;
+  /** Where clients reach the gateway, without `/mcp`. */
+  readonly publicUrl?: string;
+  readonly allowedHosts: readonly string[];
+  readonly allowedOrigins: readonly string[];
+  readonly trustedProxies: readonly string[];
+  readonly allowUnauthenticated: boolean;
+  readonly tls?: { cert: string; key: string; clientCa?: string; requireClientCert: boolean };
+  readonly http2: boolean;
+  readonly sse: boolean;
+  readonly maxConnections: number;
+  readonly maxSessions: number;
+  readonly maxSessionsPerSubject: number;
+  readonly sessionIdleMs: number;
+  readonly maxFailedSignIns: number;
 }
 
 export interface NamingConfig {
@@ -40,10 +64,45 @@ export interface Launch {
   readonly inheritEnv: boolean;
 }
 
+export interface Remote {
+  /** One for each replica. */
+  readonly urls: readonly string[];
+  /** Undefined is found out. */
+  readonly transport?: 'http' | 'sse';
+  readonly headers: Readonly<Record<string, string>>;
+  readonly tls: { ca?: string; cert?: string; key?: string; verify: boolean };
+  /** Undefined when the headers hold the credentials. */
+  readonly oauth?: OAuthConfig;
+}
+
+export interface OAuthConfig {
+  readonly grant: 'authorization_code' | 'client_credentials' | 'token_exchange';
+  readonly issuer?: string;
+  readonly clientId?: string;
+  readonly clientSecret?: string;
+  readonly scopes?: readonly string[];
+  readonly audience?: string;
+  readonly callbackPort: number;
+}
+
+export type Source =
+  | ({ readonly kind: 'command' } & Launch)
+  | ({ readonly kind: 'url' } & Remote)
+  | { readonly kind: 'module'; readonly file: string };
+
+export type Share = 'shared' | 'subject' | 'session';
+export type Era = 'auto' | 'legacy' | 'modern';
+
 export interface UpstreamConfig {
   readonly name: string;
   readonly tags: readonly string[];
-  readonly launch: Launch;
+  readonly source: Source;
+  readonly replicas: number;
+  readonly era: Era;
+  readonly share: Share;
+  readonly maxInstances: number;
+  /** What a shared instance is told that its client can do. */
+  readonly capabilities: JsonObject;
   readonly enabled: boolean;
   readonly lazy: boolean;
   readonly timeoutMs: number;

@@ -12,11 +12,15 @@ export function secretsAmong(
 ): string[] {
   const named = environments
     .flatMap((environment) => Object.entries(environment))
-    .filter(([name, value = '']) => SECRET_NAME.test(name) || URL_WITH_PASSWORD.test(value))
+    .filter(([name, value = '']) => isSecretName(name) || URL_WITH_PASSWORD.test(value))
     .map(([, value = '']) => value);
   // Logs are masked line by line.
   const lines = [...substituted.filter((value) => !isAbsolute(value)), ...named]
     .flatMap((value) => value.split(/\r?\n/))
     .filter((value) => value.length >= MIN_LENGTH);
   return [...new Set(lines)];
+}
+
+export function isSecretName(name: string): boolean {
+  return SECRET_NAME.test(name);
 }

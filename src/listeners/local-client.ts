@@ -24,9 +24,13 @@ const DEAF: Endpoint = {
 export class LocalClient {
   readonly #session: Session<MergingRouter>;
 
-  constructor(private readonly gateway: Gateway) {
+  /** @param internal it acts for Gatekit itself, and needs no credentials */
+  constructor(
+    readonly gateway: Gateway,
+    internal = false,
+  ) {
     const credentials = { token: process.env[TOKEN_VARIABLE] || undefined };
-    this.#session = gateway.serve({ endpoint: DEAF, transport: 'cli', credentials });
+    this.#session = gateway.serve({ client: DEAF, transport: 'cli', credentials, internal });
   }
 
   get upstreams(): readonly Upstream[] {
@@ -47,7 +51,7 @@ export class LocalClient {
   }
 
   async close(signal?: NodeJS.Signals): Promise<void> {
-    await this.#session.router.close(signal);
+    await this.#session.close(signal);
     await this.gateway.close();
   }
 }

@@ -1,22 +1,29 @@
 import type { Writable } from 'node:stream';
 import { TOKEN_VARIABLE } from '../config/model.js';
 import type { Gateway } from '../pipeline/gateway.js';
-import type { ClientLink, Session } from '../pipeline/session.js';
-import { deferred } from '../protocol/deferred.js';
 import { settlesWithin } from '../protocol/duration.js';
+import type { Receiver } from '../protocol/endpoint.js';
 import { LineChannel } from '../protocol/line-channel.js';
+import { createMessageReader } from '../protocol/message-reader.js';
+import type { ClientLink } from '../protocol/origin.js';
 import { Peer } from '../protocol/peer.js';
+import { whenSignalled } from './signals.js';
 
-const SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 /** How long the last answers may take once the servers are gone. */
 const LAST_ANSWERS_MS = 500;
+
+export interface Served extends Receiver {
+  /** Answers the requests that would otherwise stay open for ever. */
+  endStreams?(): void;
+  close(signal?: NodeJS.Signals): Promise<void>;
+}
 
 /** The one client on this process's stdin and stdout. */
 export class StdioListener {
   readonly link: ClientLink;
   readonly #channel: LineChannel;
   readonly #peer: Peer;
-  readonly #signalled = deferred<NodeJS.Signals>();
+  readonly #signalled = whenSignalled();
 
   constructor(
     private readonly gateway: Gateway,
@@ -32,30 +39,33 @@ export class StdioListener {
       onFault: (err) => logger.error({ err }, 'Failed to handle a message from the client.'),
     });
     const credentials = { token: process.env[TOKEN_VARIABLE] || undefined };
-    this.link = { endpoint: this.#peer, transport: 'stdio', credentials };
-    for (const signal of SIGNALS) process.on(signal, () => this.#signalled.resolve(signal));
+    this.link = { client: this.#peer, transport: 'stdio', credentials };
   }
 
   /**
    * Serves until the client leaves, a signal arrives or `until` resolves. Then it ends the servers
    * and closes the gateway.
    */
-  async run(session: Session, until: Promise<unknown>): Promise<void> {
-    const signalled = this.#signalled.promise;
+  async run(served: Served, until: Promise<unknown>): Promise<void> {
+    const signalled = this.#signalled;
     const { inputEnded, outputBroken } = this.#channel;
-    const { shutdownWaitMs } = this.gateway.config;
-    this.#peer.listen(session);
-    void signalled.then((signal) => session.router.close(signal));
+    const { shutdownWaitMs, limits } = this.gateway.config;
+    this.#peer.listen(served);
+    this.#channel.readInto(
+      createMessageReader(limits, (one, size) => this.#peer.receive(one, size)),
+    );
+    void signalled.then((signal) => served.close(signal));
 
     // A script may close stdin and still expect its answers.
     const drained = inputEnded.then(async () => {
       void this.#peer.close('closed the connection');
+      served.endStreams?.();
       await settlesWithin(this.#peer.idle(), shutdownWaitMs);
     });
     await Promise.race([drained, outputBroken, signalled, until]);
 
     void this.#peer.close('is being disconnected');
-    await session.router.close();
+    await served.close();
     await settlesWithin(this.#peer.idle(), LAST_ANSWERS_MS);
     await this.gateway.close();
     const flushed = this.#channel.flushed();

@@ -81,11 +81,15 @@ export class PluginContext implements Context {
   }
 
   get session() {
-    return this.#exchange.caller.session;
+    return this.#exchange.session;
+  }
+
+  get address() {
+    return this.#exchange.credentials.address;
   }
 
   get credentials() {
-    return this.#exchange.caller.credentials;
+    return this.#exchange.credentials;
   }
 
   get decisions() {

@@ -2,6 +2,7 @@
 import type { Path } from '../config/yaml-file.js';
 import type { RpcError } from '../protocol/errors.js';
 import type { Json, JsonObject } from '../protocol/json.js';
+import type { ClientLink, Credentials } from '../protocol/origin.js';
 import type { Target } from '../router/targets.js';
 import type { Store } from '../store/store.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -26,6 +27,24 @@ export interface Plugin {
   /** Sees every finished exchange in its scope, wherever in the chain it ended. */
   observe?(outcome: Outcome): void | Promise<void>;
   close?(): void | Promise<void>;
+  /** Checks each HTTP request before it is read. Messages pass `handle` all the same. */
+  readonly gate?: Gate;
+}
+
+export interface Gate {
+  /** False while it lets in callers who present nothing. */
+  readonly required: boolean;
+  /** Where OAuth clients sign in, and the scopes that they should ask for. */
+  readonly issuers?: readonly string[];
+  readonly scopes?: readonly string[];
+  admit(credentials: Credentials): Admission | Promise<Admission>;
+}
+
+export interface Admission {
+  /** Undefined leaves the caller anonymous. */
+  readonly identity?: Identity;
+  /** The code `insufficient_scope` is HTTP 403; any other is 401. */
+  readonly refusal?: RefusalDetails & { readonly reason: string };
 }
 
 /** Runs the rest of the chain, once. Rejects with an `RpcError` if the answer is an error. */
@@ -65,6 +84,8 @@ export interface MessageFacts {
   readonly server: ServerInfo | undefined;
   readonly target: Target | undefined;
   readonly session: SessionInfo;
+  /** The client's IP address, if it came over HTTP. */
+  readonly address: string | undefined;
   /** Gatekit sends it on its own account, as for a health check. */
   readonly internal: boolean;
   /** One for each plugin that the message has reached, in the order of the chain. */
@@ -97,13 +118,9 @@ export interface Identity {
   readonly method: string;
 }
 
-export interface Credentials {
-  readonly token?: string;
-}
-
 export interface SessionInfo {
   readonly id: string;
-  readonly transport: 'stdio' | 'cli';
+  readonly transport: ClientLink['transport'];
   /** As the client describes itself, unverified. */
   readonly client?: JsonObject;
   readonly capabilities?: JsonObject;
@@ -115,6 +132,8 @@ export interface RefusalDetails {
   readonly code?: string;
   readonly rule?: string;
   readonly retryAfterMs?: number;
+  /** With the code `insufficient_scope`: the OAuth scopes to sign in with. */
+  readonly scopes?: readonly string[];
 }
 
 export interface Findings {

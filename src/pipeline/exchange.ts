@@ -2,15 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { Cancellation, cancelledError } from '../protocol/cancellation.js';
 import { GatewayError, RpcError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
+import { InputRequired } from '../protocol/modern.js';
+import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
-import type { Credentials, Decision, Identity, Outcome, SessionInfo } from './contract.js';
+import type { Decision, Identity, Outcome, SessionInfo } from './contract.js';
 import { ANONYMOUS, GATEWAY } from './identity.js';
 import { isRefusal } from './refusal.js';
-
-export interface Caller {
-  readonly session: SessionInfo;
-  readonly credentials: Credentials;
-}
 
 /** The state of one passage through the chain, shared by its stages. */
 export class Exchange {
@@ -24,7 +21,8 @@ export class Exchange {
 
   constructor(
     readonly passage: Passage,
-    readonly caller: Caller,
+    readonly session: SessionInfo,
+    readonly credentials: Credentials,
   ) {
     this.identity = passage.internal ? GATEWAY : ANONYMOUS;
     Object.freeze(passage.target);
@@ -38,7 +36,7 @@ export class Exchange {
     // A plugin may have answered or refused without waiting for the rest of the chain.
     if (this.#finished || this.passage.cancellation?.cancelled) throw cancelledError();
     this.delivered = params;
-    return this.passage.deliver(params);
+    return this.passage.deliver(params, this.identity);
   }
 
   finish(result: JsonObject | undefined, thrown?: unknown): Outcome {
@@ -53,7 +51,8 @@ export class Exchange {
       server,
       target,
       internal,
-      session: this.caller.session,
+      session: this.session,
+      address: this.credentials.address,
       identity: this.identity,
       decisions: this.decisions,
       status: this.#status(error),
@@ -69,7 +68,7 @@ export class Exchange {
       this.decisions.some((decision) => decision.action === action && !decision.shadow);
     if (isRefusal(error) || took('denied')) return 'denied';
     if (this.passage.cancellation?.cancelled) return 'cancelled';
-    if (error) return 'error';
+    if (error && !(error instanceof InputRequired)) return 'error';
     return took('modified') || took('answered') ? 'modified' : 'allowed';
   }
 }

@@ -1,25 +1,46 @@
+import { randomUUID } from 'node:crypto';
 import type { Config } from '../config/model.js';
-import { MergingRouter } from '../router/merging-router.js';
+import type { ClientLink } from '../protocol/origin.js';
+import { MergingRouter, type Offering } from '../router/merging-router.js';
+import { Naming } from '../router/naming.js';
 import { PassThroughRouter } from '../router/pass-through-router.js';
+import type { Signer } from '../store/signer.js';
 import type { MetricsRegistry } from '../telemetry/metrics.js';
-import type { ConnectionTools } from '../upstreams/stdio-connection.js';
+import type { ConnectionTools } from '../upstreams/connections/connection.js';
+import { Fleet, type ScreenProbe } from '../upstreams/fleet.js';
 import type { WrappedServer } from '../upstreams/wrapped-server.js';
+import type { SessionInfo } from './contract.js';
 import type { Pipeline } from './pipeline.js';
-import { type ClientLink, Session } from './session.js';
+import { Session } from './session.js';
 
 /** A loaded config, ready for clients. */
 export class Gateway {
+  readonly fleet: Fleet;
+  readonly #offerings: readonly Offering[];
+  readonly #ownSession: SessionInfo = Object.freeze({ id: randomUUID(), transport: 'cli' });
+
   constructor(
     readonly config: Config,
     readonly pipeline: Pipeline,
     readonly tools: ConnectionTools,
+    readonly signer: Signer,
     private readonly metrics: MetricsRegistry,
-  ) {}
+  ) {
+    this.fleet = new Fleet(config, tools, signer, this.#screenProbe);
+    this.#offerings = this.fleet.pools.map((pool) => ({
+      pool,
+      naming: new Naming(config.naming, pool.config, tools.logger),
+    }));
+  }
 
   /** A session with the configured servers. */
   serve(link: ClientLink): Session<MergingRouter> {
     const { config, pipeline, tools } = this;
-    return new Session(link, pipeline, (relay) => new MergingRouter(config, relay, tools));
+    return new Session(
+      link,
+      pipeline,
+      (relay) => new MergingRouter(config, relay, this.#offerings, tools.logger),
+    );
   }
 
   /** A session with one server, unchanged. */
@@ -27,8 +48,19 @@ export class Gateway {
     return new Session(link, this.pipeline, (relay) => new PassThroughRouter(server, relay));
   }
 
-  async close(): Promise<void> {
+  async close(signal?: NodeJS.Signals): Promise<void> {
+    await this.fleet.close(signal);
     await this.pipeline.close();
     this.tools.logger.debug({ counters: this.metrics.totals() }, 'Gatekit has stopped.');
   }
+
+  readonly #screenProbe: ScreenProbe = (server, params, definition, deliver) => {
+    const target = { kind: 'tool' as const, name: String(params.name), definition };
+    const call = { direction: 'to-server', kind: 'request', method: 'tools/call' } as const;
+    return this.pipeline.run(
+      { ...call, params, server, target, internal: true, deliver },
+      this.#ownSession,
+      {},
+    );
+  };
 }

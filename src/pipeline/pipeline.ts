@@ -1,9 +1,10 @@
 import { settlesWithin } from '../protocol/duration.js';
 import { RpcError } from '../protocol/errors.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
+import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
-import type { Outcome } from './contract.js';
-import { type Caller, Exchange } from './exchange.js';
+import type { Outcome, SessionInfo } from './contract.js';
+import { Exchange } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
 import { Stage } from './stage.js';
 import { Watchdog } from './watchdog.js';
@@ -22,9 +23,9 @@ export class Pipeline {
 
   constructor(readonly plugins: readonly LoadedPlugin[]) {}
 
-  async run(passage: Passage, caller: Caller): Promise<JsonObject> {
+  async run(passage: Passage, session: SessionInfo, credentials: Credentials): Promise<JsonObject> {
     const { handlers, observers } = this.#chainFor(passage.server?.name);
-    const exchange = new Exchange(passage, caller);
+    const exchange = new Exchange(passage, session, credentials);
     const from = (index: number, params: JsonObject): Promise<JsonObject> => {
       const plugin = handlers[index];
       if (!plugin) return exchange.deliver(params);
@@ -43,6 +44,11 @@ export class Pipeline {
     } finally {
       if (--this.#inFlight === 0) this.#onIdle?.();
     }
+  }
+
+  /** Shows the observers something that ended before it was a message, such as a failed sign-in. */
+  announce(outcome: Outcome): void {
+    announce(this.#chainFor(undefined).observers, outcome);
   }
 
   /** Lets the last exchanges reach their observers, then closes the plugins, last first. */

@@ -44,7 +44,7 @@ export class PluginLoader {
       for (const { entry, definition, options } of checked) {
         const { name, immutable = false } = definition;
         const namesakes = loaded.filter((plugin) => plugin.name === name).length;
-        const host = this.#host(entry, name, `${name}#${namesakes}:`);
+        const host = this.#host(entry, name, namesakes);
         const instance = await this.#setUp(entry, definition, options, host);
         loaded.push({ name, entry, immutable, instance, logger: host.logger });
       }
@@ -53,6 +53,16 @@ export class PluginLoader {
       throw error;
     }
     return new Pipeline(loaded);
+  }
+
+  /** What `setup` would be given for each entry that uses a built-in, for that plugin's commands. */
+  async prepare(use: string): Promise<{ options: JsonObject; host: Host }[]> {
+    const entries = this.config.pipeline.filter((entry) => entry.use === use);
+    const prepared = entries.map(async (entry, at) => ({
+      options: this.#checkOptions(entry, await findPlugin(entry, this.config)),
+      host: this.#host(entry, use, at),
+    }));
+    return Promise.all(prepared);
   }
 
   #checkOptions(entry: PluginEntry, { name, schema = {} }: PluginDefinition): JsonObject {
@@ -78,16 +88,18 @@ export class PluginLoader {
       if (error instanceof ConfigError) throw error;
       throw fail(`could not be set up: ${messageOf(error)}`, 'Check its options.');
     });
-    const hooks = [instance?.handle, instance?.observe].filter((hook) => hook !== undefined);
+    const hooks = [instance?.handle, instance?.observe, instance?.gate?.admit].filter(
+      (hook) => hook !== undefined,
+    );
     if (hooks.length > 0 && hooks.every((hook) => typeof hook === 'function')) return instance;
     throw fail('does nothing', 'Return an object with "handle" or "observe" from its setup().');
   }
 
-  #host(entry: PluginEntry, name: string, storePrefix: string): Host {
+  #host(entry: PluginEntry, name: string, namesakes: number): Host {
     const { source, directory, stateDir } = this.config;
     return {
       logger: this.logger.child({ plugin: name }),
-      store: scopedStore(this.store, storePrefix),
+      store: scopedStore(this.store, `${name}#${namesakes}:`),
       metrics: this.metrics,
       configDir: directory,
       stateDir,

@@ -13,10 +13,10 @@ export class Refusal extends RpcError {
   constructor(
     plugin: string,
     readonly reason: string,
-    { code = 'denied', rule, retryAfterMs }: RefusalDetails,
+    { code = 'denied', rule, retryAfterMs, scopes }: RefusalDetails,
     delivered: boolean,
   ) {
-    const details = { plugin, code, rule, retryAfterMs };
+    const details = { plugin, code, rule, retryAfterMs, scopes };
     const what = delivered ? 'The request was sent, but its answer was withheld' : 'Refused';
     super(errorCodes.refused, `${what} by Gatekit (${plugin}): ${reason}`, {
       'gatekit/refusal': details,

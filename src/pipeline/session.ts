@@ -1,31 +1,36 @@
 import { randomUUID } from 'node:crypto';
-import type { Endpoint, IncomingRequest, Receiver } from '../protocol/endpoint.js';
-import { freezeJson, isObject, type JsonObject } from '../protocol/json.js';
+import type { IncomingRequest, Receiver } from '../protocol/endpoint.js';
+import { freezeJson, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
+import { hasEnvelope, META } from '../protocol/modern.js';
+import { type ClientLink, type Origin, originOf } from '../protocol/origin.js';
+import type { Door } from '../router/door.js';
 import { Relay } from '../router/relay.js';
 import type { Router } from '../router/router.js';
-import type { Credentials, SessionInfo } from './contract.js';
-import type { Caller } from './exchange.js';
+import type { SessionInfo } from './contract.js';
 import type { Pipeline } from './pipeline.js';
 import { Refusal } from './refusal.js';
-
-/** A client, as a listener presents it. */
-export interface ClientLink {
-  readonly endpoint: Endpoint;
-  readonly transport: SessionInfo['transport'];
-  readonly credentials: Credentials;
-}
 
 /** One client's conversation: a router whose every message goes through the pipeline. */
 export class Session<R extends Router = Router> implements Receiver {
   readonly router: R;
-  #caller: Caller;
+  readonly #link: ClientLink;
+  readonly #relay: Relay;
+  #info: SessionInfo;
   #handshake: Promise<unknown> | undefined;
 
   constructor(link: ClientLink, pipeline: Pipeline, createRouter: (relay: Relay) => R) {
-    const session = Object.freeze({ id: randomUUID(), transport: link.transport });
-    this.#caller = { session, credentials: Object.freeze(link.credentials) };
-    const relay = new Relay((passage) => pipeline.run(passage, this.#caller), link.endpoint);
-    this.router = createRouter(relay);
+    this.#link = link;
+    this.#info = Object.freeze({ id: randomUUID(), transport: link.transport });
+    const door: Door = (passage) => {
+      const { credentials } = passage.origin ?? link;
+      return pipeline.run(
+        link.internal ? { ...passage, internal: true } : passage,
+        this.#info,
+        credentials,
+      );
+    };
+    this.#relay = new Relay(door, link);
+    this.router = createRouter(this.#relay);
   }
 
   request(request: IncomingRequest): Promise<JsonObject> {
@@ -33,29 +38,46 @@ export class Session<R extends Router = Router> implements Receiver {
     // Scripts write all their lines at once, without waiting for the handshake's answer.
     if (this.#handshake && method !== 'ping')
       return this.#handshake.then(() => this.request(request));
+    if (!request.origin) Object.assign(request, { origin: originOf(this.#link) });
     if (method === 'initialize') return this.#initialize(request);
-    const answer = this.router.request(request);
-    // A caller who asked for a task can parse only a task, or an error.
-    return method === 'tools/call' && !params.task ? answer.catch(refusalAsResult) : answer;
+    if (this.#info.protocolVersion === undefined && hasEnvelope(params))
+      this.#learnFromEnvelope(params);
+    return this.router.request(request).catch((error) => this.#onError(request, error));
   }
 
-  async notification(method: string, params: JsonObject): Promise<void> {
+  /** For a request that a listener answers itself: the pipeline still sees it. */
+  answer(
+    request: IncomingRequest,
+    deliver: (params: JsonObject) => JsonObject,
+  ): Promise<JsonObject> {
+    return this.#relay.answer(request, deliver).catch((error) => this.#onError(request, error));
+  }
+
+  async notification(method: string, params: JsonObject, origin?: Origin): Promise<void> {
     if (this.#handshake) await this.#handshake;
-    return this.router.notification(method, params);
+    return this.router.notification(method, params, origin);
   }
 
   congested(relieved: Promise<void>): void {
     this.router.congested(relieved);
   }
 
+  close(signal?: NodeJS.Signals): Promise<void> {
+    return this.router.close(signal);
+  }
+
+  #onError({ method, params, origin }: IncomingRequest, error: unknown): JsonObject {
+    if (!(error instanceof Refusal)) throw error;
+    origin?.refused?.(error.details);
+    // A caller who asked for a task can parse only a task, or an error.
+    if (method !== 'tools/call' || params.task) throw error;
+    const result = error.toToolResult();
+    return hasEnvelope(params) ? { ...result, resultType: 'complete' } : result;
+  }
+
   #initialize(request: IncomingRequest): Promise<JsonObject> {
     const { clientInfo, capabilities } = request.params;
-    if (this.#caller.session.protocolVersion === undefined) {
-      this.#learn({
-        client: isObject(clientInfo) ? freezeJson(clientInfo) : undefined,
-        capabilities: isObject(capabilities) ? freezeJson(capabilities) : undefined,
-      });
-    }
+    if (this.#info.protocolVersion === undefined) this.#learnOfClient(clientInfo, capabilities);
     const answer = this.router.request(request).then((hello) => {
       this.#learn({ protocolVersion: String(hello.protocolVersion) });
       return hello;
@@ -67,13 +89,19 @@ export class Session<R extends Router = Router> implements Receiver {
     return answer;
   }
 
-  #learn(facts: Partial<SessionInfo>): void {
-    const session = Object.freeze({ ...this.#caller.session, ...facts });
-    this.#caller = { ...this.#caller, session };
+  /** Under `wrap`, a modern client's requests arrive as they were sent. */
+  #learnFromEnvelope(params: JsonObject): void {
+    const stated = (key: string) => memberAt(params, '_meta', key);
+    this.#learnOfClient(stated(META.client), stated(META.capabilities));
+    this.#learn({ protocolVersion: String(stated(META.version)) });
   }
-}
 
-function refusalAsResult(error: unknown): JsonObject {
-  if (error instanceof Refusal) return error.toToolResult();
-  throw error;
+  #learnOfClient(client: Json | undefined, capabilities: Json | undefined): void {
+    const frozen = (value: Json | undefined) => (isObject(value) ? freezeJson(value) : undefined);
+    this.#learn({ client: frozen(client), capabilities: frozen(capabilities) });
+  }
+
+  #learn(facts: Partial<SessionInfo>): void {
+    this.#info = Object.freeze({ ...this.#info, ...facts });
+  }
 }

@@ -2,11 +2,17 @@
 // translate their wire format to these, so nothing in between sees an id, a frame or a batch.
 import type { Cancellation } from './cancellation.js';
 import type { JsonObject } from './json.js';
+import type { RequestId } from './messages.js';
+import type { Origin, Terms } from './origin.js';
 
 export interface IncomingRequest {
   readonly method: string;
   readonly params: JsonObject;
   readonly cancellation: Cancellation;
+  /** The client's request that this is or, as far as the transport can tell, that caused it. */
+  readonly origin?: Origin;
+  /** Its id on the wire, by which a subscription is known. */
+  readonly id?: RequestId;
   /** Set by whoever forwards the request: decides what of a cancellation notice follows it. */
   screenCancellation?: (notice: JsonObject) => Promise<JsonObject>;
 }
@@ -19,6 +25,13 @@ export interface RequestOptions {
   readonly timeoutMs?: number;
   /** How long the request may take, whatever progress it reports. */
   readonly maxTimeoutMs?: number;
+  readonly origin?: Origin;
+  /** What the client behind the request has declared. */
+  readonly terms?: Terms;
+  /** The definition of the tool that is called. */
+  readonly tool?: JsonObject;
+  /** Gets the id that the request has on the wire. */
+  readonly onSent?: (id: number) => void;
 }
 
 /** A client or a server that messages can be sent to. */
@@ -34,7 +47,7 @@ export interface Endpoint {
 export interface Receiver {
   request(request: IncomingRequest): Promise<JsonObject>;
   /** Later messages wait for the promise, so none overtakes a notification. */
-  notification(method: string, params: JsonObject): Promise<void>;
+  notification(method: string, params: JsonObject, origin?: Origin): Promise<void>;
   /** The endpoint reads more slowly than it is written to. */
   congested(relieved: Promise<void>): void;
 }

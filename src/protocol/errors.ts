@@ -11,7 +11,11 @@ export const errorCodes = {
   unknown_task: -32602,
   name_collision: -32602,
   internal_error: -32603,
+  invalid_state: -32602,
   resource_not_found: -32002,
+  header_mismatch: -32020,
+  missing_capability: -32021,
+  unsupported_version: -32022,
   // MCP keeps -32768 to -32000 for itself.
   refused: -31000,
   startup_failed: -31001,
@@ -23,6 +27,9 @@ export const errorCodes = {
   message_too_deep: -31007,
   invalid_response: -31008,
   cancelled: -31009,
+  input_required: -31010,
+  caller_unknown: -31011,
+  upstream_rejected: -31012,
 } as const;
 
 export type ErrorName = keyof typeof errorCodes;
@@ -66,9 +73,30 @@ export class RpcError extends Error {
 export class GatewayError extends RpcError {
   override name = 'GatewayError';
 
-  constructor(code: ErrorName, message: string) {
-    super(errorCodes[code], message, { 'gatekit/error': { code } });
+  constructor(code: ErrorName, message: string, data?: JsonObject) {
+    super(errorCodes[code], message, { ...data, 'gatekit/error': { code } });
   }
+}
+
+/** Whether `error` is this gateway's own of that name. A server cannot forge one. */
+export function isGatewayError(error: unknown, name: ErrorName): error is GatewayError {
+  return error instanceof GatewayError && error.code === errorCodes[name];
+}
+
+/** Whether `error` has the number of that name, whoever sent it. */
+export function hasCode(error: unknown, name: ErrorName): error is RpcError {
+  return RpcError.is(error) && error.code === errorCodes[name];
+}
+
+/** @param what completes a sentence about the peer, as in `Server "files" is not running` */
+export function notSent(code: 'unavailable' | 'busy' | 'timeout', what: string): GatewayError {
+  return new GatewayError(code, `${what}. The request was not sent.`);
+}
+
+export function outcomeUnknown(what: string): GatewayError {
+  const rest =
+    'The outcome is unknown: the request may have taken effect, and it was not sent again.';
+  return new GatewayError('outcome_unknown', `${what} before it answered. ${rest}`);
 }
 
 export function messageOf(error: unknown): string {
@@ -77,4 +105,11 @@ export function messageOf(error: unknown): string {
 
 export function startupFailure(reasons: readonly string[]): GatewayError {
   return new GatewayError('startup_failed', `Gatekit could not start. ${reasons.join('\n')}`);
+}
+
+/** A fault of this process is reported to `onFault`, and the other side told only that much. */
+export function toRpcError(error: unknown, onFault: (error: unknown) => void): RpcError {
+  if (RpcError.is(error)) return error;
+  onFault(error);
+  return new GatewayError('internal_error', 'Gatekit failed; its log has the cause.');
 }

@@ -1,8 +1,9 @@
 import { Cancellation } from './cancellation.js';
 import type { IncomingRequest } from './endpoint.js';
-import { GatewayError, RpcError } from './errors.js';
+import { GatewayError, type RpcError, toRpcError } from './errors.js';
 import type { JsonObject } from './json.js';
-import { isRequestId, keyOf, type RequestId, response } from './messages.js';
+import { isRequestId, keyOf, type RequestMessage, response } from './messages.js';
+import type { Origin } from './origin.js';
 
 /** Called once for each request: with its response, or with nothing if it was cancelled. */
 export type Reply = (response: JsonObject | undefined) => void;
@@ -24,14 +25,17 @@ export class IncomingRequests {
     private readonly onFault: (error: unknown) => void,
   ) {}
 
-  accept(id: RequestId, method: string, params: JsonObject, reply: Reply): void {
+  accept({ id, method, params }: RequestMessage, reply: Reply, origin?: Origin): void {
     const key = keyOf(id);
     const obstacle = this.#obstacle(key);
     if (obstacle) {
       reply(response(id, obstacle));
       return;
     }
-    const open = { request: { method, params, cancellation: new Cancellation() }, reply };
+    const open = {
+      request: { id, method, params, origin, cancellation: new Cancellation() },
+      reply,
+    };
     this.#open.set(key, open);
     this.#working++;
     const finish = (answer: JsonObject | RpcError) => {
@@ -41,7 +45,7 @@ export class IncomingRequests {
       }
       if (--this.#working === 0) for (const wake of this.#idleWaiters.splice(0)) wake();
     };
-    this.handle(open.request).then(finish, (error) => finish(this.#toRpcError(error)));
+    this.handle(open.request).then(finish, (error) => finish(toRpcError(error, this.onFault)));
   }
 
   async cancel(notice: JsonObject): Promise<void> {
@@ -70,11 +74,5 @@ export class IncomingRequests {
     }
     if (this.#working < this.capacity) return undefined;
     return new GatewayError('busy', 'Too many requests are unanswered (limits.pending_requests).');
-  }
-
-  #toRpcError(error: unknown): RpcError {
-    if (RpcError.is(error)) return error;
-    this.onFault(error);
-    return new GatewayError('internal_error', 'Gatekit failed; its log has the cause.');
   }
 }

@@ -57,3 +57,20 @@ export function freezeJson<T extends Json | undefined>(value: T): T {
   }
   return value;
 }
+
+/** `object` itself if it has none of the keys. */
+export function without(object: JsonObject, ...keys: string[]): JsonObject {
+  if (!keys.some((key) => Object.hasOwn(object, key))) return object;
+  return Object.fromEntries(Object.entries(object).filter(([key]) => !keys.includes(key)));
+}
+
+/** With the keys of every object in order, so that equal values are written alike. */
+export function sortedJson(value: Json | undefined): Json {
+  if (isArray(value)) return value.map(sortedJson);
+  if (!isObject(value)) return value ?? null;
+  return Object.fromEntries(
+    Object.keys(value)
+      .sort()
+      .map((key) => [key, sortedJson(value[key])]),
+  );
+}

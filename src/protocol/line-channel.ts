@@ -2,12 +2,13 @@ import type { Readable, Writable } from 'node:stream';
 import type { Json } from './json.js';
 import { stringifyJson } from './json-text.js';
 import type { LineSplitter } from './line-splitter.js';
+import type { Wire } from './wire.js';
 
 /** Above this backlog, whoever feeds the channel is asked to wait. */
 const CONGESTION_BYTES = 1024 * 1024;
 
 /** A pair of streams that carry one JSON message a line, with flow control both ways. */
-export class LineChannel {
+export class LineChannel implements Wire {
   /** Resolves when nothing more will be read. */
   readonly inputEnded: Promise<void>;
   /** Resolves when nothing more can be written. */
@@ -44,7 +45,6 @@ export class LineChannel {
     this.input.on('end', end).on('close', end).on('error', end);
   }
 
-  /** When the channel is congested, returns the promise of its relief. */
   send(message: Json): Promise<void> | undefined {
     if (!this.output.writable) return undefined;
     this.output.write(`${stringifyJson(message)}\n`);

@@ -7,8 +7,10 @@ export type RequestId = string | number | ExactNumber;
 /** Stands for absent params, so that readers need no check and writers can leave them out. */
 export const NO_PARAMS: JsonObject = Object.freeze({});
 
+export type RequestMessage = { type: 'request'; id: RequestId; method: string; params: JsonObject };
+
 export type Message =
-  | { type: 'request'; id: RequestId; method: string; params: JsonObject }
+  | RequestMessage
   | { type: 'notification'; method: string; params: JsonObject }
   | { type: 'response'; id: RequestId; answer: JsonObject | RpcError }
   /** A request that can be answered, though only with this error. */

@@ -1,13 +1,15 @@
 import { cancelledError } from './cancellation.js';
 import { formatDuration, timerDelay } from './duration.js';
 import type { RequestOptions } from './endpoint.js';
-import { GatewayError, type RpcError } from './errors.js';
-import { isObject, type JsonObject } from './json.js';
+import { GatewayError, outcomeUnknown, type RpcError } from './errors.js';
+import { isObject, type Json, type JsonObject } from './json.js';
 import { call, type RequestId } from './messages.js';
 import type { ProgressRoutes } from './progress-routes.js';
 
 interface Pending {
   readonly method: string;
+  readonly options: RequestOptions;
+  suspensions: number;
   readonly resolve: (result: JsonObject) => void;
   readonly reject: (error: RpcError) => void;
   closeProgress?: () => void;
@@ -19,12 +21,11 @@ interface Pending {
 export class OutgoingRequests {
   readonly #pending = new Map<number, Pending>();
   #nextId = 1;
-  #suspensions = 0;
 
   /** @param peer how errors name the other side, such as `Server "files"` */
   constructor(
     private readonly peer: string,
-    private readonly send: (message: JsonObject) => void,
+    private readonly send: (message: JsonObject, options: RequestOptions) => void,
     private readonly progress: ProgressRoutes,
   ) {}
 
@@ -32,19 +33,25 @@ export class OutgoingRequests {
     return this.#pending.size;
   }
 
+  /** Undefined once the request is answered or given up. */
+  pending(id: Json | undefined): { method: string; options: RequestOptions } | undefined {
+    return typeof id === 'number' ? this.#pending.get(id) : undefined;
+  }
+
   start(method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
       if (options.cancellation?.cancelled) return reject(cancelledError());
       const id = this.#nextId++;
-      const pending: Pending = { method, resolve, reject };
+      const pending: Pending = { method, options, suspensions: 0, resolve, reject };
       const progress = this.progress.open(id, params, (update) => {
         if (this.#pending.has(id)) pending.silenceTimer?.refresh();
         return options.onProgress?.(update);
       });
       pending.closeProgress = progress?.close;
-      this.send(call(id, method, progress?.params ?? params));
       this.#pending.set(id, pending);
       this.#startTimers(id, pending, options);
+      options.onSent?.(id);
+      this.send(call(id, method, progress?.params ?? params), options);
       options.cancellation?.onCancel((notice) => this.#abandon(id, notice, cancelledError()));
     });
   }
@@ -64,20 +71,22 @@ export class OutgoingRequests {
 
   /** @param what happened to the peer, such as `exited with code 1` */
   failAll(what: string): void {
-    const message =
-      `${this.peer} ${what} before it answered. The outcome is unknown: ` +
-      'the request may have taken effect, and it was not sent again.';
-    for (const id of this.#pending.keys()) {
-      this.settle(id, new GatewayError('outcome_unknown', message));
-    }
+    for (const id of this.#pending.keys()) this.settle(id, outcomeUnknown(`${this.peer} ${what}`));
   }
 
-  /** While the peer waits for a person or a model on our side, its silence is no fault. */
-  suspendTimeouts(until: Promise<unknown>): void {
-    this.#suspensions++;
+  /**
+   * While the peer waits for a person or a model on our side, its silence is no fault.
+   * @param party whose requests are excused; undefined is everyone's
+   */
+  suspendTimeouts(until: Promise<unknown>, party?: object): void {
+    const excused = [...this.#pending].filter(
+      ([, { options }]) => !party || options.origin?.party === party,
+    );
+    for (const [, pending] of excused) pending.suspensions++;
     const resume = () => {
-      if (--this.#suspensions > 0) return;
-      for (const pending of this.#pending.values()) pending.silenceTimer?.refresh();
+      for (const [id, pending] of excused) {
+        if (--pending.suspensions === 0 && this.#pending.has(id)) pending.silenceTimer?.refresh();
+      }
     };
     until.then(resume, resume);
   }
@@ -85,7 +94,7 @@ export class OutgoingRequests {
   #startTimers(id: number, pending: Pending, { timeoutMs, maxTimeoutMs }: RequestOptions): void {
     if (timeoutMs !== undefined) {
       pending.silenceTimer = setTimeout(() => {
-        if (this.#suspensions === 0) this.#timeOut(id, timeoutMs);
+        if (pending.suspensions === 0) this.#timeOut(id, timeoutMs);
       }, timerDelay(timeoutMs));
     }
     if (maxTimeoutMs !== undefined) {
@@ -106,7 +115,10 @@ export class OutgoingRequests {
     if (!pending) return;
     // The specification forbids cancelling the handshake.
     if (pending.method !== 'initialize') {
-      this.send(call(undefined, 'notifications/cancelled', { ...notice, requestId: id }));
+      this.send(
+        call(undefined, 'notifications/cancelled', { ...notice, requestId: id }),
+        pending.options,
+      );
     }
     this.settle(id, error);
   }

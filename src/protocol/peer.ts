@@ -1,15 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Endpoint, Receiver, RequestOptions } from './endpoint.js';
-import { GatewayError, type RpcError } from './errors.js';
+import { GatewayError, notSent, type RpcError } from './errors.js';
 import { Inbox } from './inbox.js';
 import { IncomingRequests, type Reply } from './incoming-requests.js';
 import type { Json, JsonObject } from './json.js';
 import type { Limits } from './limits.js';
-import type { LineChannel } from './line-channel.js';
-import { createMessageReader } from './message-reader.js';
 import { call, type Message, response } from './messages.js';
+import { LISTEN } from './modern.js';
+import type { Origin } from './origin.js';
 import { OutgoingRequests } from './outgoing-requests.js';
 import { ProgressRoutes } from './progress-routes.js';
+import type { Wire } from './wire.js';
 
 const MAX_INBOX_BYTES = 256 * 1024;
 
@@ -24,7 +25,10 @@ export interface PeerOptions {
   readonly onFault: (error: unknown) => void;
 }
 
-/** One side of a JSON-RPC conversation over a line channel. Clients and servers are alike here. */
+/** Called once for a message or a batch: with what answers it, or with nothing. */
+export type Answer = (response: Json | undefined) => void;
+
+/** One side of a JSON-RPC conversation on any wire. Clients and servers are alike here. */
 export class Peer implements Endpoint {
   readonly #inbox: Inbox;
   readonly #progress: ProgressRoutes;
@@ -35,13 +39,17 @@ export class Peer implements Endpoint {
   #closedBecause: string | undefined;
 
   constructor(
-    private readonly channel: LineChannel,
+    private readonly wire: Wire,
     private readonly options: PeerOptions,
   ) {
     const { label, limits, parties, onFault } = options;
     this.#inbox = new Inbox(onFault);
     this.#progress = new ProgressRoutes(parties > 1, 2 * limits.pendingRequests);
-    this.#outgoing = new OutgoingRequests(label, (message) => this.#send(message), this.#progress);
+    this.#outgoing = new OutgoingRequests(
+      label,
+      (message, options) => this.#send(message, options),
+      this.#progress,
+    );
     this.#incoming = new IncomingRequests(
       // One share more than there are parties, so that stuck ones cannot use up everyone's.
       limits.pendingRequests * (parties + 1),
@@ -52,12 +60,18 @@ export class Peer implements Endpoint {
 
   listen(receiver: Receiver): void {
     this.#receiver = receiver;
-    const reader = createMessageReader(this.options.limits, (message, size) => {
-      if (Array.isArray(message)) this.#enqueueBatch(message, size);
-      else this.#enqueue(message, size, this.#reply);
-      if (this.#inbox.waitingBytes > MAX_INBOX_BYTES) this.pause(this.#inbox.emptied());
-    });
-    this.channel.readInto(reader);
+  }
+
+  /** @param reply takes the answer in place of the wire */
+  receive(
+    message: Message | Message[],
+    size: number,
+    origin?: Origin,
+    reply: Answer = this.#reply,
+  ): void {
+    if (Array.isArray(message)) this.#enqueueBatch(message, size, reply, origin);
+    else this.#enqueue(message, size, reply, origin);
+    if (this.#inbox.waitingBytes > MAX_INBOX_BYTES) this.pause(this.#inbox.emptied());
   }
 
   request(method: string, params: JsonObject, options: RequestOptions = {}): Promise<JsonObject> {
@@ -65,16 +79,26 @@ export class Peer implements Endpoint {
     return obstacle ? Promise.reject(obstacle) : this.#outgoing.start(method, params, options);
   }
 
-  notify(method: string, params: JsonObject): void {
-    if (!this.#overfull) this.#send(call(undefined, method, params));
+  notify(method: string, params: JsonObject, origin?: Origin): void {
+    if (!this.#overfull) this.#send(call(undefined, method, params), origin && { origin });
   }
 
   pause(until: Promise<void>): void {
-    this.channel.pause(until);
+    this.wire.pause(until);
   }
 
-  suspendTimeouts(until: Promise<unknown>): void {
-    this.#outgoing.suspendTimeouts(until);
+  suspendTimeouts(until: Promise<unknown>, party?: object): void {
+    this.#outgoing.suspendTimeouts(until, party);
+  }
+
+  /** The request that was sent under `id`, while it waits for its answer. */
+  pending(id: Json | undefined) {
+    return this.#outgoing.pending(id);
+  }
+
+  /** Resolves once all that was received so far is dispatched. */
+  caughtUp(): Promise<void> {
+    return this.#inbox.emptied();
   }
 
   /** Resolves once all that was read so far is dealt with, and every request in it answered. */
@@ -98,21 +122,20 @@ export class Peer implements Endpoint {
   }
 
   get #overfull(): boolean {
-    return this.channel.backlog > this.options.limits.bufferBytes;
+    return this.wire.backlog > this.options.limits.bufferBytes;
   }
 
   #obstacle(): RpcError | undefined {
     const { label, limits } = this.options;
-    const notSent = (code: 'unavailable' | 'busy', what: string) =>
-      new GatewayError(code, `${label} ${what}. The request was not sent.`);
-    if (this.#closedBecause) return notSent('unavailable', this.#closedBecause);
-    if (this.#overfull) return notSent('busy', 'is not reading its input (limits.buffer_bytes)');
+    if (this.#closedBecause) return notSent('unavailable', `${label} ${this.#closedBecause}`);
+    if (this.#overfull)
+      return notSent('busy', `${label} is not reading its input (limits.buffer_bytes)`);
     if (this.#outgoing.size < limits.pendingRequests) return undefined;
-    return notSent('busy', 'has too many unanswered requests (limits.pending_requests)');
+    return notSent('busy', `${label} has too many unanswered requests (limits.pending_requests)`);
   }
 
-  #send(message: Json): Promise<void> | undefined {
-    const relieved = this.channel.send(message);
+  #send(message: Json, options?: RequestOptions): Promise<void> | undefined {
+    const relieved = this.wire.send(message, options);
     if (relieved) this.#receiver.congested(relieved);
     return relieved;
   }
@@ -123,36 +146,36 @@ export class Peer implements Endpoint {
     if (relieved && this.#overfull) this.pause(relieved);
   };
 
-  #enqueue(message: Message, size: number, reply: Reply): void {
+  #enqueue(message: Message, size: number, reply: Reply, origin?: Origin): void {
     // A notification has the shorter way through the pipeline; what came before it gets a start.
     const isNotification = message.type === 'notification';
     if (isNotification && !this.#lastWasNotification) this.#inbox.add(() => nextTurn());
     this.#lastWasNotification = isNotification;
-    this.#inbox.add(() => this.#dispatch(message, reply), size);
+    this.#inbox.add(() => this.#dispatch(message, reply, origin), size);
   }
 
-  #enqueueBatch(batch: Message[], size: number): void {
+  #enqueueBatch(batch: Message[], size: number, reply: Answer, origin?: Origin): void {
     const responses: JsonObject[] = [];
     let outstanding = batch.length;
     const collect: Reply = (message) => {
       if (message) responses.push(message);
-      if (--outstanding === 0 && responses.length > 0) this.#reply(responses);
+      if (--outstanding === 0) reply(responses.length > 0 ? responses : undefined);
     };
     for (const message of batch) {
       if (message.type === 'request' && message.method === 'initialize') {
         const error = new GatewayError('invalid_request', 'initialize cannot be part of a batch.');
         collect(response(message.id, error));
       } else {
-        this.#enqueue(message, size / batch.length, collect);
+        this.#enqueue(message, size / batch.length, collect, origin);
       }
     }
   }
 
   /** Calls `reply` exactly once, with nothing when the message takes no answer. */
-  #dispatch(message: Message, reply: Reply): Promise<void> | undefined {
+  #dispatch(message: Message, reply: Reply, origin?: Origin): Promise<void> | undefined {
     switch (message.type) {
       case 'request':
-        this.#incoming.accept(message.id, message.method, message.params, reply);
+        this.#incoming.accept(message, reply, origin);
         return undefined;
       case 'response':
         this.#outgoing.settle(message.id, message.answer);
@@ -160,7 +183,7 @@ export class Peer implements Endpoint {
         return undefined;
       case 'notification':
         reply(undefined);
-        return this.#notification(message.method, message.params);
+        return this.#notification(message.method, message.params, origin);
       case 'invalid':
         reply(response(message.id, message.error));
         return undefined;
@@ -171,9 +194,13 @@ export class Peer implements Endpoint {
     }
   }
 
-  #notification(method: string, params: JsonObject): Promise<void> | undefined {
-    if (method === 'notifications/cancelled') return this.#incoming.cancel(params);
+  #notification(method: string, params: JsonObject, origin?: Origin): Promise<void> | undefined {
     if (method === 'notifications/progress') return this.#progress.deliver(params);
-    return this.#receiver.notification(method, params);
+    if (method !== 'notifications/cancelled')
+      return this.#receiver.notification(method, params, origin);
+    if (this.pending(params.requestId)?.method !== LISTEN) return this.#incoming.cancel(params);
+    // A server may end a subscription this way, in place of answering it.
+    this.#outgoing.settle(Number(params.requestId), {});
+    return undefined;
   }
 }

@@ -2,13 +2,13 @@
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import { isArray, type JsonObject } from '../protocol/json.js';
+import { isLogLevel, LEVELS } from '../protocol/log-levels.js';
 import { fetchAllPages } from '../upstreams/listing.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import { gather } from './gather.js';
 import type { Leg, Relay } from './relay.js';
 import { exposeTask } from './tasks.js';
 
-const LEVELS = ['debug', 'info', 'notice', 'warning', 'error', 'critical', 'alert', 'emergency'];
 const TASKS = { method: 'tasks/list', member: 'tasks' };
 
 export interface BroadcastParts {
@@ -18,8 +18,7 @@ export interface BroadcastParts {
 }
 
 export async function setLogLevel(request: IncomingRequest, parts: BroadcastParts) {
-  const { method, params } = request;
-  if (!LEVELS.some((level) => level === params.level)) {
+  if (!isLogLevel(request.params.level)) {
     const error = new GatewayError(
       'invalid_params',
       `The level must be one of ${LEVELS.join(', ')}.`,
@@ -27,11 +26,12 @@ export async function setLogLevel(request: IncomingRequest, parts: BroadcastPart
     return parts.relay.reject(request, error);
   }
   const upstreams = parts.upstreams.filter((one) => one.usable && one.mayOffer('logging'));
-  await broadcast(request, upstreams, parts, (upstream) => (screened, options) => {
-    upstream.repeatOnRestart(method, method, screened);
-    // This is no reason to start a lazy server, or to wait for one that is starting.
-    return upstream.status.state === 'running' ? upstream.request(method, screened, options) : {};
-  });
+  await broadcast(
+    request,
+    upstreams,
+    parts,
+    (upstream) => (screened, options) => upstream.standing.setLogLevel(screened, options),
+  );
   return {};
 }
 

@@ -111,7 +111,7 @@ export class Catalogue {
     const loads = candidates.map(({ upstream, naming }) => {
       const list = upstream.list(kind);
       // A server that never announces changes may have gained the name since it was asked.
-      if (missed && !upstream.mayOffer(kind.capability, 'listChanged')) list.expireAfter(0);
+      if (missed && !upstream.announces(kind)) list.expireAfter(0);
       return list.load().then((listing) => naming.table(kind, listing).has(asked.name));
     });
     const outcomes = await gather(loads, this.patienceMs, { useful: (found) => found });

@@ -1,6 +1,8 @@
 import type { Cancellation } from '../protocol/cancellation.js';
 import type { JsonObject } from '../protocol/json.js';
+import type { Origin } from '../protocol/origin.js';
 import type { ServerInfo } from '../upstreams/server.js';
+import type { Caller } from '../upstreams/upstream.js';
 import type { Target } from './targets.js';
 
 /** One message on its way between the client and at most one server. */
@@ -13,10 +15,12 @@ export interface Passage {
   readonly server?: ServerInfo;
   readonly target?: Target;
   readonly cancellation?: Cancellation;
+  /** The client's request that it is, or belongs to. */
+  readonly origin?: Origin;
   /** Gatekit sends it on its own account. */
   readonly internal?: boolean;
   /** Sends the message on, with the params that the pipeline let through. */
-  deliver(params: JsonObject): Promise<JsonObject> | JsonObject;
+  deliver(params: JsonObject, caller: Caller): Promise<JsonObject> | JsonObject;
 }
 
 /** The pipeline as the router sees it. A router sends nothing but from inside a `deliver`. */

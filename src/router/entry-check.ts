@@ -1,5 +1,6 @@
 import type { JsonObject } from '../protocol/json.js';
 import { stringifyJson } from '../protocol/json-text.js';
+import { downgradeTool } from '../upstreams/eras/downgrade.js';
 import type { ListKind } from '../upstreams/list-kinds.js';
 
 /** What is wrong with a list entry, or undefined if a client will take it. */
@@ -21,7 +22,9 @@ export async function loadEntryCheck(): Promise<EntryCheck> {
   return (kind, entry) => {
     if (!verdicts.has(entry)) {
       // As a client would read it: an exact number is a plain one there.
-      const parsed = schemas[kind.member].safeParse(JSON.parse(stringifyJson(entry)));
+      const parsed = schemas[kind.member].safeParse(
+        JSON.parse(stringifyJson(downgradeTool(entry))),
+      );
       const [issue] = parsed.error?.issues ?? [];
       verdicts.set(entry, issue && `${issue.path.join('.')}: ${issue.message}`);
     }

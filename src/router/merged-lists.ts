@@ -1,10 +1,11 @@
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import { GatewayError, messageOf } from '../protocol/errors.js';
-import type { JsonObject } from '../protocol/json.js';
+import { type JsonObject, without } from '../protocol/json.js';
 import type { Logger } from '../telemetry/logger.js';
 import { type ListKind, RESOURCES, TEMPLATES } from '../upstreams/list-kinds.js';
 import { entriesOf } from '../upstreams/listing.js';
 import type { Upstream } from '../upstreams/upstream.js';
+import { exposeAppUri } from './apps.js';
 import type { Catalogue, Member } from './catalogue.js';
 import { type EntryCheck, loadEntryCheck } from './entry-check.js';
 import { gather } from './gather.js';
@@ -60,7 +61,9 @@ export class MergedLists {
       logger.warn({ server: member.upstream.info.name }, `Left out of ${kind.method}. ${why}`);
       return [];
     });
-    return { ...merged, [kind.member]: entries };
+    const list = { ...without(merged, 'ttlMs', 'cacheScope'), [kind.member]: entries };
+    // Only a client that states its terms with each request knows of caching.
+    return request.origin?.terms ? { ...list, ttlMs: Math.min(...outcomes.map(lifetimeOf)) } : list;
   }
 
   /** A server that has kept everyone waiting once is not waited for again while others can answer. */
@@ -80,8 +83,10 @@ export class MergedLists {
 
   async #load(upstream: Upstream, kind: ListKind): Promise<JsonObject> {
     const list = upstream.list(kind);
-    const announces = upstream.mayOffer(kind.capability, 'listChanged');
-    if (!announces && upstream.status.state === 'running') list.expireAfter(UNANNOUNCED_MAX_AGE_MS);
+    if (!upstream.announces(kind) && upstream.status.state === 'running') {
+      const ttlMs = list.known?.result.ttlMs;
+      list.expireAfter(typeof ttlMs === 'number' ? ttlMs : UNANNOUNCED_MAX_AGE_MS);
+    }
     return (await list.load()).result;
   }
 
@@ -95,7 +100,11 @@ export class MergedLists {
         return [];
       }
       const exposed = this.#exposedKey(kind, member, own);
-      return exposed === undefined ? [] : [{ ...entry, [kind.key]: exposed }];
+      if (exposed === undefined) return [];
+      const shown = exposeAppUri(upstream.presentEntry(kind, entry), (uri) =>
+        this.parts.resources.exposeUri(upstream, uri),
+      );
+      return [{ ...shown, [kind.key]: exposed }];
     });
   }
 
@@ -105,4 +114,9 @@ export class MergedLists {
     if (kind === TEMPLATES) return resources.exposeTemplate(member.upstream, own);
     return catalogue.exposedName(kind, member, own);
   }
+}
+
+function lifetimeOf(outcome: PromiseSettledResult<JsonObject> | undefined): number {
+  const ttlMs = outcome?.status === 'fulfilled' ? outcome.value.ttlMs : 0;
+  return typeof ttlMs === 'number' ? ttlMs : 0;
 }

@@ -3,14 +3,16 @@ import { deferred } from '../protocol/deferred.js';
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
+import type { Origin } from '../protocol/origin.js';
+import type { Logger } from '../telemetry/logger.js';
 import { LIST_KINDS } from '../upstreams/list-kinds.js';
+import type { Pool } from '../upstreams/pool.js';
 import type { Server } from '../upstreams/server.js';
-import type { ConnectionTools } from '../upstreams/stdio-connection.js';
 import { Upstream } from '../upstreams/upstream.js';
 import { listTasks, setLogLevel } from './broadcasts.js';
 import { Catalogue } from './catalogue.js';
 import { MergedLists } from './merged-lists.js';
-import { Naming } from './naming.js';
+import type { Naming } from './naming.js';
 import { openSession } from './opening.js';
 import type { Relay } from './relay.js';
 import { ResourceDirectory } from './resource-directory.js';
@@ -20,6 +22,12 @@ import { Subscriptions } from './subscriptions.js';
 import { TargetedRequests } from './targeted-requests.js';
 import { isTargeted } from './targets.js';
 import { TASK_METHODS, TASK_STATUS } from './tasks.js';
+
+/** A configured server, with the names that all sessions know its tools by. */
+export interface Offering {
+  readonly pool: Pool;
+  readonly naming: Naming;
+}
 
 /** For `serve`: presents the configured servers to one client as a single server. */
 export class MergingRouter implements Router {
@@ -36,9 +44,9 @@ export class MergingRouter implements Router {
   constructor(
     config: Config,
     private readonly relay: Relay,
-    tools: ConnectionTools,
+    offerings: readonly Offering[],
+    logger: Logger,
   ) {
-    const { logger } = tools;
     const patienceMs = config.startupWaitMs;
     this.#traffic = new ServerTraffic(
       relay,
@@ -47,13 +55,13 @@ export class MergingRouter implements Router {
         for (const conflict of catalogue.conflicts()) logger.error(conflict);
       },
     );
-    const members = config.upstreams.map((server) => {
+    const members = offerings.map(({ pool, naming }) => {
       const upstream: Upstream = new Upstream(
-        server,
+        pool,
+        relay.link,
         this.#traffic.listenerFor(() => upstream),
-        tools,
       );
-      return { upstream, naming: new Naming(config.naming, server, logger) };
+      return { upstream, naming };
     });
     const upstreams = members.map(({ upstream }) => upstream);
     const catalogue = new Catalogue(members, config.naming.collisions, patienceMs);
@@ -95,11 +103,13 @@ export class MergingRouter implements Router {
     return this.relay.reject(request, new GatewayError('method_not_found', message));
   }
 
-  async notification(method: string, params: JsonObject): Promise<void> {
+  async notification(method: string, params: JsonObject, origin?: Origin): Promise<void> {
     const recipients = this.#recipients(method, params);
-    await Promise.all(recipients.map((one) => this.relay.notifyServer(one, method, params)));
+    await Promise.all(
+      recipients.map((one) => this.relay.notifyServer(one, method, params, origin)),
+    );
     if (recipients.length === 0)
-      await this.relay.notify('to-server', undefined, method, params, () => {});
+      await this.relay.notify({ direction: 'to-server', method, params, origin }, () => {});
     if (this.#open && method === 'notifications/initialized') await this.#traffic.release();
   }
 
@@ -109,7 +119,7 @@ export class MergingRouter implements Router {
 
   async close(signal?: NodeJS.Signals): Promise<void> {
     this.#traffic.close();
-    await Promise.all(this.upstreams.map((upstream) => upstream.stop(signal)));
+    await Promise.all(this.upstreams.map((upstream) => upstream.leave(signal)));
   }
 
   async #beforeOpening(request: IncomingRequest): Promise<JsonObject> {

@@ -4,6 +4,8 @@ import type { Logger } from '../telemetry/logger.js';
 import { type ListKind, TOOLS } from '../upstreams/list-kinds.js';
 import type { Listing } from '../upstreams/listing.js';
 
+import { appUriOf } from './apps.js';
+
 const DIGEST_LENGTH = 8;
 
 /** How one server's tools and prompts are named for clients. */
@@ -81,6 +83,11 @@ export class Naming {
         continue;
       }
       table.set(exposed, own);
+      if (exposed !== own && appUriOf(entries.get(own))) {
+        this.#warn(
+          'It has an app, whose page may call tools by their own names. "prefix: false" keeps them.',
+        );
+      }
       if (exposed === this.#before + own + this.#after) continue;
       const why = `its full name is longer than ${this.#maxLength} characters`;
       this.#warn(`"${own}" is exposed as "${exposed}", as ${why}. An alias would read better.`);

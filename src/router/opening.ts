@@ -4,7 +4,7 @@ import { messageOf, startupFailure } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { negotiateVersion } from '../protocol/versions.js';
 import { LIST_KINDS, PROMPTS, TOOLS } from '../upstreams/list-kinds.js';
-import type { Upstream } from '../upstreams/upstream.js';
+import type { Caller, Upstream } from '../upstreams/upstream.js';
 import { VERSION } from '../version.js';
 import { mergeCapabilities } from './capabilities.js';
 import type { Catalogue } from './catalogue.js';
@@ -27,7 +27,8 @@ export interface OpeningParts {
  */
 export function openSession(request: IncomingRequest, parts: OpeningParts): Promise<JsonObject> {
   return parts.relay.answer(request, async (params) => {
-    const protocolVersion = negotiateVersion(params.protocolVersion);
+    const protocolVersion =
+      request.origin?.terms?.version ?? negotiateVersion(params.protocolVersion);
     const greeting = { ...request, params: { ...params, protocolVersion } };
     const upstreams = parts.upstreams.filter(({ config }) => config.enabled);
     const hellos = await greetAll(greeting, upstreams, parts);
@@ -52,14 +53,19 @@ async function greetAll(
 ): Promise<Map<Upstream, JsonObject>> {
   const hellos = new Map<Upstream, JsonObject>();
   const greetings = upstreams.map(async (upstream) => {
-    const send = (params: JsonObject) => {
-      upstream.greet(params);
-      return upstream.config.lazy ? {} : upstream.start();
+    let awaited = true;
+    const send = (params: JsonObject, _options: unknown, caller: Caller) => {
+      upstream.greet(params, caller);
+      // A shared server that kept an earlier session waiting does not hold up this one.
+      const isLate = upstream.status.state !== 'running' && upstream.list(TOOLS).lagging;
+      awaited = !upstream.config.lazy && !isLate;
+      return awaited ? upstream.start() : {};
     };
     const hello = await relay.requestServer(upstream, greeting, { send });
-    if (upstream.config.lazy) return;
+    if (!awaited) return;
     hellos.set(upstream, hello);
-    await Promise.allSettled(AWAITED.map((kind) => upstream.list(kind).load()));
+    const lists = AWAITED.map((kind) => upstream.list(kind)).filter(({ lagging }) => !lagging);
+    await Promise.allSettled(lists.map((list) => list.load()));
   });
   const outcomes = await gather(greetings, patienceMs);
 

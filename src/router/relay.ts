@@ -1,11 +1,14 @@
-import type { Endpoint, IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
+import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
 import { GatewayError, RpcError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
-import type { Server, ServerInfo } from '../upstreams/server.js';
+import type { ClientLink, Origin } from '../protocol/origin.js';
+import type { Server } from '../upstreams/server.js';
+import type { Caller } from '../upstreams/upstream.js';
 import type { Door, Passage } from './door.js';
 import { isTargeted, type Target, targetOf } from './targets.js';
 
 type Direction = Passage['direction'];
+type Notice = Pick<Passage, 'direction' | 'server' | 'method' | 'params' | 'origin'>;
 type Rewrite = (params: JsonObject) => JsonObject;
 
 export interface Leg {
@@ -13,7 +16,11 @@ export interface Leg {
   readonly params?: JsonObject;
   readonly target?: Target;
   /** Takes the place of sending the request as it is. */
-  readonly send?: (params: JsonObject, options: RequestOptions) => Promise<JsonObject> | JsonObject;
+  readonly send?: (
+    params: JsonObject,
+    options: RequestOptions,
+    caller: Caller,
+  ) => Promise<JsonObject> | JsonObject;
   /** Turns the server's own names, in what passed the pipeline, into the client's. */
   readonly expose?: Rewrite;
 }
@@ -24,7 +31,7 @@ const unchanged: Rewrite = (params) => params;
 export class Relay {
   constructor(
     readonly door: Door,
-    readonly client: Endpoint,
+    readonly link: ClientLink,
   ) {}
 
   requestServer(server: Server, request: IncomingRequest, leg: Leg = {}): Promise<JsonObject> {
@@ -37,71 +44,86 @@ export class Relay {
 
   /** For a request that Gatekit answers itself, or can only turn down: the pipeline still sees it. */
   answer(request: IncomingRequest, deliver: Passage['deliver'], target?: Target) {
-    const { method, params, cancellation } = request;
+    const { method, params, cancellation, origin } = request;
     const direction = 'to-server';
-    return this.door({ direction, kind: 'request', method, params, target, cancellation, deliver });
+    return this.door({
+      direction,
+      kind: 'request',
+      method,
+      params,
+      target,
+      cancellation,
+      origin,
+      deliver,
+    });
   }
 
   reject(request: IncomingRequest, error: unknown, target?: Target): Promise<JsonObject> {
     return this.answer(request, () => Promise.reject(error), target);
   }
 
-  notifyServer(server: Server, method: string, params: JsonObject): Promise<void> {
-    return this.notify('to-server', server.info, method, params, (screened) =>
-      server.notify(method, screened),
-    );
+  notifyServer(server: Server, method: string, params: JsonObject, origin?: Origin): Promise<void> {
+    const notice = { direction: 'to-server' as const, server: server.info, method, params, origin };
+    return this.notify(notice, (screened) => server.notify(method, screened));
   }
 
-  notifyClient(server: Server, method: string, params: JsonObject, expose = unchanged) {
-    return this.notify('to-client', server.info, method, params, (screened) =>
-      this.client.notify(method, expose(screened)),
+  notifyClient(
+    server: Server,
+    method: string,
+    params: JsonObject,
+    origin?: Origin,
+    expose = unchanged,
+  ) {
+    const notice = { direction: 'to-client' as const, server: server.info, method, params, origin };
+    return this.notify(notice, (screened) =>
+      (origin ?? this.link).client.notify(method, expose(screened)),
     );
   }
 
   /** A refused notification has nobody to answer to; the pipeline's observers have seen it. */
-  async notify(
-    direction: Direction,
-    server: ServerInfo | undefined,
-    method: string,
-    params: JsonObject,
-    send: (params: JsonObject) => void,
-  ): Promise<void> {
-    const { target, obstacle } = inspectNotification(method, params);
+  async notify(notice: Notice, send: (params: JsonObject) => void): Promise<void> {
+    const { target, obstacle } = inspectNotification(notice);
     const deliver = (screened: JsonObject) => {
       if (obstacle) throw obstacle;
       send(screened);
       return {};
     };
     try {
-      await this.door({ direction, kind: 'notification', method, params, server, target, deliver });
+      await this.door({ ...notice, kind: 'notification', target, deliver });
     } catch (error) {
       if (!RpcError.is(error)) throw error;
     }
   }
 
   #request(direction: Direction, server: Server, request: IncomingRequest, leg: Leg) {
-    const { method, cancellation } = request;
+    const { method, cancellation, origin } = request;
     const { params = request.params, target, expose = unchanged } = leg;
     const toServer = direction === 'to-server';
 
     request.screenCancellation = async (notice) => {
       // If the notice is refused the request is still cancelled, only without its words.
       let passed: JsonObject = {};
-      await this.notify(direction, server.info, 'notifications/cancelled', notice, (screened) => {
+      const cancelled = {
+        direction,
+        server: server.info,
+        method: 'notifications/cancelled',
+        origin,
+      };
+      await this.notify({ ...cancelled, params: notice }, (screened) => {
         passed = screened;
       });
       return passed;
     };
     const onProgress = (update: JsonObject) =>
       toServer
-        ? this.notifyClient(server, 'notifications/progress', update, expose)
-        : this.notifyServer(server, 'notifications/progress', update);
-    const deliver = (screened: JsonObject) => {
-      const options = { cancellation, onProgress };
-      if (leg.send) return leg.send(screened, options);
+        ? this.notifyClient(server, 'notifications/progress', update, origin, expose)
+        : this.notifyServer(server, 'notifications/progress', update, origin);
+    const deliver = (screened: JsonObject, caller: Caller) => {
+      const options = { cancellation, onProgress, origin };
+      if (leg.send) return leg.send(screened, options, caller);
       return toServer
         ? server.request(method, screened, options)
-        : this.client.request(method, expose(screened), options);
+        : (origin ?? this.link).client.request(method, expose(screened), options);
     };
     const { info } = server;
     const kind = 'request';
@@ -113,12 +135,13 @@ export class Relay {
       server: info,
       target,
       cancellation,
+      origin,
       deliver,
     });
   }
 }
 
-function inspectNotification(method: string, params: JsonObject) {
+function inspectNotification({ method, params }: Notice) {
   if (!isTargeted(method)) return {};
   try {
     const target = targetOf(method, params);

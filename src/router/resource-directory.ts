@@ -1,11 +1,12 @@
 import { GatewayError } from '../protocol/errors.js';
-import { RESOURCES, TEMPLATES } from '../upstreams/list-kinds.js';
+import { RESOURCES, TEMPLATES, TOOLS } from '../upstreams/list-kinds.js';
 import type { Upstream } from '../upstreams/upstream.js';
+import { appUriOf, isAppUri } from './apps.js';
 import type { Resolution } from './catalogue.js';
 import { gather } from './gather.js';
 import { LIST_OF, type Target } from './targets.js';
 
-const QUALIFIED = /^gatekit:\/\/([^/]+)\/(.*)$/s;
+const QUALIFIED = /^(?:gatekit:\/\/|ui:\/\/gatekit\/)([^/]+)\/(.*)$/s;
 const MAX_CLAIMS = 100_000;
 const MAX_CLAIMED_LENGTH = 2048;
 
@@ -45,7 +46,7 @@ export class ResourceDirectory {
     let owner = this.#owner(asked.name);
     if (!owner && candidates.length > 1) {
       const loads = candidates.map(async (upstream) => {
-        await Promise.all([upstream.list(RESOURCES).load(), upstream.list(TEMPLATES).load()]);
+        await Promise.all([RESOURCES, TEMPLATES, TOOLS].map((kind) => upstream.list(kind).load()));
       });
       await gather(loads, this.patienceMs);
       owner = this.#owner(asked.name);
@@ -70,7 +71,8 @@ export class ResourceDirectory {
     key: string,
     findOwner: () => Upstream | undefined,
   ): string {
-    const qualified = `gatekit://${upstream.info.name}/${text}`;
+    // Hosts know an app by its scheme.
+    const qualified = `${isAppUri(text) ? 'ui://gatekit/' : 'gatekit://'}${upstream.info.name}/${text}`;
     if (QUALIFIED.test(text)) return qualified;
     if (this.upstreams.length === 1) return text;
     const owner = findOwner();
@@ -83,8 +85,7 @@ export class ResourceDirectory {
 
   #owner(uri: string): Upstream | undefined {
     const exact =
-      this.#claims.get(uri) ??
-      this.upstreams.find((one) => one.usable && one.list(RESOURCES).known?.entries.has(uri));
+      this.#claims.get(uri) ?? this.upstreams.find((one) => one.usable && lists(one, uri));
     if (exact) return exact;
     // Stems are compared, not whole templates: those are a server's text, and never run as patterns.
     let best: { stem: string; upstream: Upstream } | undefined;
@@ -104,6 +105,13 @@ export class ResourceDirectory {
     }
     return owners;
   }
+}
+
+/** An app's page need not be listed: the tool that names it says whose it is. */
+function lists(upstream: Upstream, uri: string): boolean {
+  if (upstream.list(RESOURCES).known?.entries.has(uri)) return true;
+  const tools = isAppUri(uri) ? upstream.list(TOOLS).known?.entries.values() : undefined;
+  return [...(tools ?? [])].some((tool) => appUriOf(tool) === uri);
 }
 
 function stemOf(template: string): string {

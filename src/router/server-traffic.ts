@@ -2,7 +2,8 @@ import { deferred } from '../protocol/deferred.js';
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import type { JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
-import { LIST_KINDS, TOOLS } from '../upstreams/list-kinds.js';
+import type { Origin } from '../protocol/origin.js';
+import { LIST_KINDS } from '../upstreams/list-kinds.js';
 import type { Upstream, UpstreamListener } from '../upstreams/upstream.js';
 import type { Relay } from './relay.js';
 import type { Subscriptions } from './subscriptions.js';
@@ -46,14 +47,14 @@ export class ServerTraffic {
   listenerFor(upstream: () => Upstream): UpstreamListener {
     return {
       request: (request) => this.#request(upstream(), request),
-      notification: (method, params) => this.#notification(upstream(), method, params),
-      congested: (relieved) => this.relay.client.pause(relieved),
+      notification: (method, params, origin) =>
+        this.#notification(upstream(), method, params, origin),
+      congested: (relieved) => this.relay.link.client.pause(relieved),
       listChanged: (kind) => {
         if (this.#closed) return;
         this.onListChange();
         void this.#notification(upstream(), kind.changed, NO_PARAMS);
       },
-      probe: (params, timeoutMs) => this.#probe(upstream(), params, timeoutMs),
     };
   }
 
@@ -64,41 +65,33 @@ export class ServerTraffic {
       return relay.requestClient(upstream, request, { send: () => ({}) });
     await this.#clientReady.promise;
     const { method } = request;
+    const { client } = request.origin ?? relay.link;
     const aboutClientTask = method.startsWith('tasks/');
     return relay.requestClient(upstream, request, {
       send: (params, options) =>
         this.clientTasks.confine(upstream, request, async () => {
-          if (aboutClientTask) return relay.client.request(method, params, options);
+          if (aboutClientTask) return client.request(method, params, options);
           const exposed = exposeRelatedTask(upstream, params);
-          return restoreRelatedTask(upstream, await relay.client.request(method, exposed, options));
+          return restoreRelatedTask(upstream, await client.request(method, exposed, options));
         }),
     });
   }
 
-  async #notification(upstream: Upstream, method: string, params: JsonObject): Promise<void> {
+  async #notification(
+    upstream: Upstream,
+    method: string,
+    params: JsonObject,
+    origin?: Origin,
+  ): Promise<void> {
     const expose = (screened: JsonObject) => {
       const exposed = exposeRelatedTask(upstream, screened);
       if (method === TASK_STATUS) return exposeTask(upstream, exposed);
       if (method !== 'notifications/resources/updated') return exposed;
       return { ...exposed, uri: this.subscriptions().exposedUri(upstream, String(exposed.uri)) };
     };
-    const send = () => this.relay.notifyClient(upstream, method, params, expose);
+    const send = () => this.relay.notifyClient(upstream, method, params, origin, expose);
     if (!this.#held) return send();
     // A client that has listed nothing yet needs no word of changes.
     if (!LIST_CHANGES.has(method) && this.#held.length < MAX_HELD) this.#held.push(send);
-  }
-
-  #probe(upstream: Upstream, params: JsonObject, timeoutMs: number): Promise<JsonObject> {
-    const name = String(params.name);
-    return this.relay.door({
-      direction: 'to-server',
-      kind: 'request',
-      method: 'tools/call',
-      params,
-      internal: true,
-      server: upstream.info,
-      target: { kind: 'tool', name, definition: upstream.list(TOOLS).known?.entries.get(name) },
-      deliver: (screened) => upstream.request('tools/call', screened, { timeoutMs }),
-    });
   }
 }

@@ -6,7 +6,7 @@ import type { ResourceDirectory } from './resource-directory.js';
 
 const MAX_SUBSCRIPTIONS = 10_000;
 
-/** One client's resource subscriptions, which outlast a server's restarts. */
+/** One client's resource subscriptions, under the URIs that it knows. */
 export class Subscriptions {
   /** From server and own URI to the URI that the client subscribed with. */
   readonly #asked = new Map<string, string>();
@@ -17,18 +17,14 @@ export class Subscriptions {
     if (this.#asked.size >= MAX_SUBSCRIPTIONS) {
       throw new GatewayError('busy', `A client can hold ${MAX_SUBSCRIPTIONS} subscriptions.`);
     }
-    const result = await upstream.request('resources/subscribe', params, options);
-    const key = keyOf(upstream, String(params.uri));
-    this.#asked.set(key, asked);
-    upstream.repeatOnRestart(key, 'resources/subscribe', params);
+    const result = await upstream.standing.subscribe(params, options);
+    this.#asked.set(keyOf(upstream, String(params.uri)), asked);
     return result;
   }
 
   unsubscribe(upstream: Upstream, params: JsonObject, options: RequestOptions) {
-    const key = keyOf(upstream, String(params.uri));
-    this.#asked.delete(key);
-    upstream.forgetOnRestart(key);
-    return upstream.request('resources/unsubscribe', params, options);
+    this.#asked.delete(keyOf(upstream, String(params.uri)));
+    return upstream.standing.unsubscribe(params, options);
   }
 
   exposedUri(upstream: Upstream, own: string): string {

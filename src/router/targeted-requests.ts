@@ -1,6 +1,6 @@
 import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
-import { errorCodes, RpcError } from '../protocol/errors.js';
-import type { JsonObject } from '../protocol/json.js';
+import { hasCode } from '../protocol/errors.js';
+import { isObject, type JsonObject } from '../protocol/json.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import type { Catalogue, Resolution } from './catalogue.js';
 import type { Relay } from './relay.js';
@@ -8,13 +8,7 @@ import type { ResourceDirectory } from './resource-directory.js';
 import { exposeResultUris } from './result-uris.js';
 import type { Subscriptions } from './subscriptions.js';
 import { type Target, targetOf, withTargetName } from './targets.js';
-import {
-  exposeRelatedTask,
-  exposeTask,
-  restoreRelatedTask,
-  splitTaskId,
-  unknownTask,
-} from './tasks.js';
+import { exposeRelatedTask, exposeTask, restoreRelatedTask, unknownTask } from './tasks.js';
 
 export interface TargetingParts {
   readonly upstreams: readonly Upstream[];
@@ -45,14 +39,23 @@ export class TargetedRequests {
 
   async forwardTask(request: IncomingRequest): Promise<JsonObject> {
     const { upstreams, resources, relay } = this.parts;
-    const id = splitTaskId(request.params.taskId);
-    const upstream = upstreams.find(({ info }) => info.name === id?.server);
-    if (!id || !upstream) return relay.reject(request, unknownTask());
-    const params = { ...restoreRelatedTask(upstream, request.params), taskId: id.own };
-    const result = await relay.requestServer(upstream, request, { params });
-    const related = exposeRelatedTask(upstream, result);
-    if (request.method !== 'tasks/result') return exposeTask(upstream, related);
-    return exposeResultUris(related, (uri) => resources.exposeUri(upstream, uri));
+    const upstream = upstreams.find(
+      (one) => one.taskIds.restore(request.params.taskId) !== undefined,
+    );
+    if (!upstream) return relay.reject(request, unknownTask());
+    const taskId = upstream.taskIds.restore(request.params.taskId);
+    const params = { ...restoreRelatedTask(upstream, request.params), taskId };
+    const answer = exposeRelatedTask(
+      upstream,
+      await relay.requestServer(upstream, request, { params }),
+    );
+    const expose = (result: JsonObject) =>
+      exposeResultUris(upstream.presentResult(result), (uri) => resources.exposeUri(upstream, uri));
+    if (request.method === 'tasks/result') return expose(answer);
+    return exposeTask(
+      upstream,
+      isObject(answer.result) ? { ...answer, result: expose(answer.result) } : answer,
+    );
   }
 
   async #forwardTo(found: Resolution, asked: Target, request: IncomingRequest) {
@@ -60,19 +63,28 @@ export class TargetedRequests {
     const { upstream, target, error } = found;
     if (!upstream) return relay.reject(request, error, target);
 
-    const { method } = request;
+    const { method, origin } = request;
+    const tool = method === 'tools/call' ? target.definition : undefined;
+    const mismatch = tool && origin?.checkCall?.(tool, request.params);
+    if (mismatch) return relay.reject(request, mismatch, target);
     const result = await relay.requestServer(upstream, request, {
       target,
       params: restoreRelatedTask(upstream, withTargetName(method, request.params, target)),
       expose: (update) => exposeRelatedTask(upstream, update),
       send: (params, options) =>
-        error ? Promise.reject(error) : this.#send(upstream, method, asked, params, options),
+        error
+          ? Promise.reject(error)
+          : this.#send(upstream, method, asked, params, { ...options, tool }),
     });
     const exposeUri = (uri: string) =>
       target.kind === 'resource' && uri === target.name
         ? asked.name
         : resources.exposeUri(upstream, uri);
-    const exposed = exposeResultUris(exposeRelatedTask(upstream, result), exposeUri);
+    const exposed = upstream.presentResult(
+      exposeResultUris(exposeRelatedTask(upstream, result), exposeUri),
+      tool,
+    );
+    if (exposed.resultType === 'task') return exposeTask(upstream, exposed);
     return exposed.task ? { ...exposed, task: exposeTask(upstream, exposed.task) } : exposed;
   }
 
@@ -85,7 +97,7 @@ export class TargetedRequests {
     if (method !== 'completion/complete' || to.mayOffer('completions')) return answer;
     // The client was promised completions by another server. Those of 2024-11-05 never declare them.
     return answer.catch((error) => {
-      if (RpcError.is(error) && error.code === errorCodes.method_not_found) {
+      if (hasCode(error, 'method_not_found')) {
         return { completion: { values: [] } };
       }
       throw error;

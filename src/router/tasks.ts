@@ -1,46 +1,45 @@
-// Tasks (2025-11-25). Each server picks its own ids, so the client sees them as `<server>__<id>`.
+// Turns the task ids in messages into the client's, and back.
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
+import { META } from '../protocol/modern.js';
 import type { Server } from '../upstreams/server.js';
+import type { Upstream } from '../upstreams/upstream.js';
 
-const RELATED = 'io.modelcontextprotocol/related-task';
+const RELATED = META.relatedTask;
 const MAX_CLIENT_TASKS = 10_000;
 
-export const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/cancel']);
+export const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/update', 'tasks/cancel']);
 export const TASK_STATUS = 'notifications/tasks/status';
-
-/** Splits at the first separator, which no server's name holds. */
-export function splitTaskId(id: Json | undefined): { server: string; own: string } | undefined {
-  const at = typeof id === 'string' ? id.indexOf('__') : -1;
-  if (typeof id !== 'string' || at === -1) return undefined;
-  return { server: id.slice(0, at), own: id.slice(at + 2) };
-}
 
 export function unknownTask(): GatewayError {
   return new GatewayError('unknown_task', 'There is no task with this id.');
 }
 
 /** For an object that has a `taskId` of its own. */
-export function exposeTask(server: Server, task: JsonObject): JsonObject;
-export function exposeTask(server: Server, task: Json): Json;
-export function exposeTask({ info }: Server, task: Json): Json {
+export function exposeTask(server: Upstream, task: JsonObject): JsonObject;
+export function exposeTask(server: Upstream, task: Json): Json;
+export function exposeTask(server: Upstream, task: Json): Json {
   if (!isObject(task) || typeof task.taskId !== 'string') return task;
-  return { ...task, taskId: `${info.name}__${task.taskId}` };
+  return { ...task, taskId: server.taskIds.expose(task.taskId) };
 }
 
-export function exposeRelatedTask(server: Server, message: JsonObject): JsonObject {
+export function exposeRelatedTask(server: Upstream, message: JsonObject): JsonObject {
   return withRelated(message, (related) => exposeTask(server, related));
 }
 
-export function restoreRelatedTask({ info }: Server, message: JsonObject): JsonObject {
+export function restoreRelatedTask(server: Upstream, message: JsonObject): JsonObject {
   return withRelated(message, (related) => {
-    const id = splitTaskId(related.taskId);
-    return id?.server === info.name ? { ...related, taskId: id.own } : related;
+    const taskId = server.taskIds.restore(related.taskId);
+    // An id that is not this caller's could still be a task of somebody else on the server.
+    return taskId === undefined ? undefined : { ...related, taskId };
   });
 }
 
-function withRelated(message: JsonObject, change: (related: JsonObject) => JsonObject): JsonObject {
+function withRelated(
+  message: JsonObject,
+  change: (related: JsonObject) => JsonObject | undefined,
+): JsonObject {
   const meta = message._meta;
   if (!isObject(meta) || !isObject(meta[RELATED])) return message;
   return { ...message, _meta: { ...meta, [RELATED]: change(meta[RELATED]) } };

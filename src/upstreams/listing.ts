@@ -1,4 +1,4 @@
-import { errorCodes, GatewayError, RpcError } from '../protocol/errors.js';
+import { GatewayError, hasCode } from '../protocol/errors.js';
 import { freezeJson, isArray, isObject, type JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import type { ListKind } from './list-kinds.js';
@@ -55,6 +55,6 @@ export async function fetchAllPages(
 
 /** Many servers declare resources and implement only one of its two lists. */
 function emptyIfUnimplemented(error: unknown): JsonObject {
-  if (RpcError.is(error) && error.code === errorCodes.method_not_found) return {};
+  if (hasCode(error, 'method_not_found')) return {};
   throw error;
 }

@@ -1,23 +1,28 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { UpstreamConfig } from '../config/model.js';
 import { type Deferred, deferred } from '../protocol/deferred.js';
-import { formatDuration, timerDelay } from '../protocol/duration.js';
-import { GatewayError, messageOf } from '../protocol/errors.js';
+import { formatDuration, settlesWithin, timerDelay } from '../protocol/duration.js';
+import { type GatewayError, messageOf, notSent } from '../protocol/errors.js';
 import type { Logger } from '../telemetry/logger.js';
-import { describeExit } from './process-group.js';
+import type { Connection, Ending } from './connections/connection.js';
 import { RestartPolicy } from './restart-policy.js';
-import type { StdioConnection } from './stdio-connection.js';
 
 /** How long a server has to leave by itself once its stdin is closed. */
 const STOP_GRACE_MS = 1000;
+/** More lapsed sessions than this in a second are a fault, and get the back-off of one. */
+const MAX_LAPSES_A_SECOND = 3;
+/** How soon after a failed attempt a waiting request may bring on the next. */
+const MIN_HURRIED_DELAY_MS = 250;
 
 export type State =
   'starting' | 'running' | 'stopping' | 'stopped' | 'crashed' | 'failed' | 'disabled';
 
 export interface Supervised {
-  connect(): StdioConnection;
-  /** Makes a new connection ready for use. Rejects with what went wrong, as in "sent no answer". */
-  prepare(connection: StdioConnection): Promise<void>;
+  /**
+   * Makes a connection that is ready for use. Rejects with what went wrong, as in "sent no answer".
+   * @param track is given each connection as soon as it exists, and throws if it is not wanted
+   */
+  open(track: (connection: Connection) => void): Promise<void>;
   onState(state: State): void;
 }
 
@@ -26,11 +31,13 @@ export class Supervisor {
   #state: State;
   #problem: string | undefined;
   #over: boolean;
-  #connection: StdioConnection | undefined;
+  #connection: Connection | undefined;
+  #lapses: number[] = [];
+  #hurried: Deferred | undefined;
   #life: Promise<void> | undefined;
   #nextOutcome: Deferred | undefined;
   #fault: string | undefined;
-  readonly #stopped = new AbortController();
+  readonly #stopped = deferred();
 
   constructor(
     private readonly config: UpstreamConfig,
@@ -59,7 +66,7 @@ export class Supervisor {
     return this.#life !== undefined;
   }
 
-  get running(): StdioConnection | undefined {
+  get running(): Connection | undefined {
     return this.#state === 'running' && !this.#connection?.dead ? this.#connection : undefined;
   }
 
@@ -70,13 +77,14 @@ export class Supervisor {
     this.#nextOutcome ??= deferred();
     const { promise } = this.#nextOutcome;
     this.#life ??= this.#live();
+    // Asking a remote server again costs little, and it may be back.
+    if (this.config.source.kind === 'url') this.#hurried?.resolve();
     return promise;
   }
 
   unavailable(): GatewayError {
     const why = this.#problem ?? `is ${this.#state}`;
-    const message = `Server "${this.config.name}" ${why}. The request was not sent.`;
-    return new GatewayError('unavailable', message);
+    return notSent('unavailable', `Server "${this.config.name}" ${why}`);
   }
 
   /** Ends the current run as a crash. */
@@ -91,20 +99,24 @@ export class Supervisor {
     const connection = this.#connection;
     const wasOver = this.#over;
     this.#over = true;
-    this.#stopped.abort();
+    this.#stopped.resolve();
     if (!wasOver) this.#problem = 'was stopped';
     if (!wasOver && this.started) this.#enter('stopping');
     await (signal ? connection?.terminate(signal) : connection?.stop(STOP_GRACE_MS));
-    await this.#life;
+    // A module that is still being imported cannot be interrupted.
+    await settlesWithin(this.#life ?? Promise.resolve(), 3 * STOP_GRACE_MS);
     if (!wasOver && this.started) this.#enter('stopped');
   }
 
   async #live(): Promise<void> {
     const policy = new RestartPolicy(this.config.restart);
     while (!this.#over) {
-      const { problem, clean, hopeless, ranForMs } = await this.#runOnce();
+      const { what: problem, kind, ranForMs } = await this.#runOnce();
       if (this.#over) return;
-      const verdict = hopeless ? { state: 'failed' as const } : policy.after(clean, ranForMs);
+      if (kind === 'lapsed' && this.#mayLapse()) continue;
+      const clean = kind === 'clean';
+      const verdict =
+        kind === 'hopeless' ? { state: 'failed' as const } : policy.after(clean, ranForMs);
       this.#problem = problem;
       if ('state' in verdict) {
         this.#over = true;
@@ -114,43 +126,60 @@ export class Supervisor {
         const wait = verdict.restartInMs;
         const note = `It ${problem}. Restarting in ${formatDuration(wait)}.`;
         this.#enter(clean ? 'stopped' : 'crashed', note);
-        await delay(timerDelay(wait), undefined, { signal: this.#stopped.signal }).catch(() => {});
+        await this.#backOff(wait);
       }
       // Leftovers of the last run could still hold a lock or a port.
       await this.#connection?.terminate();
     }
   }
 
-  async #runOnce() {
+  #mayLapse(): boolean {
+    const now = performance.now();
+    this.#lapses = [...this.#lapses.filter((at) => now - at < 1000), now];
+    return this.#lapses.length <= MAX_LAPSES_A_SECOND;
+  }
+
+  async #backOff(ms: number): Promise<void> {
+    const over = new AbortController();
+    const sleep = (time: number) =>
+      delay(timerDelay(time), undefined, { signal: over.signal }).catch(() => {});
+    this.#hurried = deferred();
+    const hurried = Promise.all([this.#hurried.promise, sleep(MIN_HURRIED_DELAY_MS)]);
+    await Promise.race([sleep(ms), hurried, this.#stopped.promise]);
+    over.abort();
+  }
+
+  async #runOnce(): Promise<Ending & { ranForMs: number }> {
     this.#fault = undefined;
     this.#enter('starting');
-    let connection: StdioConnection;
-    try {
-      connection = this.supervised.connect();
-    } catch (error) {
-      const problem = `could not be started: ${messageOf(error)}`;
-      return { problem, clean: false, hopeless: true, ranForMs: 0 };
-    }
-    this.#connection = connection;
+    let connection: Connection | undefined;
+    const track = (made: Connection) => {
+      connection = made;
+      this.#connection = made;
+      if (this.#over) throw new Error('was stopped');
+    };
 
     let runningSince: number | undefined;
     try {
-      await this.supervised.prepare(connection);
-      if (!this.#over && !connection.dead) {
+      await this.supervised.open(track);
+      if (!this.#over && !connection?.dead) {
         runningSince = performance.now();
         this.#problem = undefined;
         this.#enter('running');
       }
     } catch (error) {
+      if (!connection)
+        return { what: `could not be started: ${messageOf(error)}`, kind: 'hopeless', ranForMs: 0 };
       if (!connection.dead) this.condemn(messageOf(error));
     }
 
-    const exit = await connection.closed;
-    const lastWords = runningSince === undefined && connection.log.lastWords();
+    const { closed, log } = this.#connection as Connection;
+    const ending = await closed;
+    const lastWords = runningSince === undefined && log.lastWords();
+    const faulty = this.#fault !== undefined || runningSince === undefined;
     return {
-      problem: (this.#fault ?? describeExit(exit)) + (lastWords ? ` (stderr: ${lastWords})` : ''),
-      clean: runningSince !== undefined && !this.#fault && exit.started && exit.code === 0,
-      hopeless: !exit.started,
+      what: (this.#fault ?? ending.what) + (lastWords ? ` (stderr: ${lastWords})` : ''),
+      kind: faulty && ending.kind !== 'hopeless' ? 'failure' : ending.kind,
       ranForMs: runningSince === undefined ? 0 : performance.now() - runningSince,
     };
   }

@@ -1,215 +1,237 @@
 import type { UpstreamConfig } from '../config/model.js';
-import { cancelledError } from '../protocol/cancellation.js';
-import { formatDuration, settlesWithin } from '../protocol/duration.js';
-import type { Receiver, RequestOptions } from '../protocol/endpoint.js';
-import { GatewayError, messageOf } from '../protocol/errors.js';
-import { type JsonObject, memberAt } from '../protocol/json.js';
-import { NO_PARAMS } from '../protocol/messages.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { IncomingRequest, Receiver, RequestOptions } from '../protocol/endpoint.js';
+import { GatewayError, messageOf, notSent } from '../protocol/errors.js';
+import { isArray, isObject, type JsonObject, memberAt } from '../protocol/json.js';
+import { LOG_MESSAGE, reaches } from '../protocol/log-levels.js';
+import { missingCapability } from '../protocol/modern.js';
+import type { ClientLink, Terms } from '../protocol/origin.js';
+import { MODERN_VERSION } from '../protocol/versions.js';
+import type { Member } from './audience.js';
+import type { Status } from './balancer.js';
 import { CachedList } from './cached-list.js';
-import { shakeHands } from './handshake.js';
-import { watchHealth } from './health.js';
-import { LIST_KINDS, type ListKind } from './list-kinds.js';
-import { fetchAllPages, type Listing, toListing } from './listing.js';
-import { type Server, type ServerInfo, serverInfo } from './server.js';
-import { type ConnectionTools, StdioConnection } from './stdio-connection.js';
-import { type State, Supervisor } from './supervisor.js';
+import { isModern } from './eras/dialect.js';
+import { capabilitiesFor, downgradeResult, downgradeTool } from './eras/downgrade.js';
+import type { Instance } from './instance.js';
+import { type ListKind, TOOLS } from './list-kinds.js';
+import type { Pool } from './pool.js';
+import type { Server, ServerInfo } from './server.js';
+import { StandingRequests } from './standing-requests.js';
+import { TaskIds } from './task-ids.js';
 
-export interface UpstreamListener extends Receiver {
-  /** A list changed without the server saying so: it started late, restarted or is gone. */
-  listChanged(kind: ListKind): void;
-  /** Makes a health check's tool call, by way of the pipeline. */
-  probe(params: JsonObject, timeoutMs: number): Promise<JsonObject>;
+export interface UpstreamListener extends Receiver, Pick<Member, 'listChanged'> {}
+
+/** Who the pipeline says that the session's user is. */
+export interface Caller {
+  readonly subject: string;
+  /** How that was established. Only a token from an identity provider can be exchanged there. */
+  readonly method: string;
 }
 
-/** A configured server as the router sees it: one endpoint that outlasts its processes. */
+/** A configured server as one session sees it, whoever else uses the same instance. */
 export class Upstream implements Server {
+  readonly config: UpstreamConfig;
   readonly info: ServerInfo;
-  readonly #logger: Logger;
-  readonly #supervisor: Supervisor;
-  readonly #lists = new Map<ListKind, CachedList>();
-  /** Subscriptions and the log level, which each new process must be told again. */
-  readonly #standing = new Map<string, { method: string; params: JsonObject }>();
-  #greeting: JsonObject | undefined;
-  #hello: JsonObject | undefined;
-  #waiting = 0;
-  #stopHealthChecks: (() => void) | undefined;
+  #joined:
+    | { instance: Instance; member: Member; standing: StandingRequests; caller: Caller }
+    | undefined;
+  #terms: Terms = { version: '', capabilities: {} };
+  #obstacle: string | undefined;
+  #left = false;
 
   constructor(
-    readonly config: UpstreamConfig,
+    private readonly pool: Pool,
+    private readonly link: ClientLink,
     private readonly listener: UpstreamListener,
-    private readonly tools: ConnectionTools,
   ) {
-    this.info = serverInfo(config.name, config.tags);
-    this.#logger = tools.logger.child({ server: config.name });
-    this.#supervisor = new Supervisor(
-      config,
-      {
-        connect: () => this.#connect(),
-        prepare: (connection) => this.#prepare(connection),
-        onState: (state) => this.#onState(state),
-      },
-      this.#logger,
-    );
+    this.config = pool.config;
+    this.info = pool.info;
   }
 
-  get status(): Pick<Supervisor, 'state' | 'problem' | 'started' | 'over'> {
-    return this.#supervisor;
+  get status(): Status {
+    const { enabled } = this.config;
+    const state = enabled ? 'stopped' : 'disabled';
+    return (
+      this.#joined?.instance.balancer ?? {
+        state,
+        problem: this.#obstacle,
+        started: false,
+        over: !enabled,
+      }
+    );
   }
 
   /** Whether it runs, or still might. */
   get usable(): boolean {
-    return this.#greeting !== undefined && !this.#supervisor.over;
+    return this.#joined !== undefined && !this.status.over;
   }
 
   get hasSpoken(): boolean {
-    return this.#hello !== undefined;
+    return this.#joined?.instance.hello !== undefined;
+  }
+
+  get taskIds(): TaskIds {
+    return new TaskIds(this.info.name, this.#joined?.caller.subject ?? '', this.pool.signer);
+  }
+
+  /** The session's subscriptions and log level. */
+  get standing(): StandingRequests {
+    return this.#membership().standing;
   }
 
   /** Whether it declared a capability. Until it has spoken, it may have any. */
   mayOffer(...path: string[]): boolean {
-    return !this.#hello || Boolean(memberAt(this.#hello, 'capabilities', ...path));
+    return this.#joined?.instance.mayOffer(...path) ?? true;
   }
 
-  /** Gives it the `initialize` params to open each of its processes with. */
-  greet(params: JsonObject): void {
-    this.#greeting = params;
+  announces(kind: ListKind): boolean {
+    return this.#joined?.instance.announces(kind) ?? true;
+  }
+
+  list(kind: ListKind): CachedList {
+    return (
+      this.#joined?.instance.list(kind) ??
+      new CachedList(
+        () => Promise.reject(this.#unavailable()),
+        () => {},
+      )
+    );
+  }
+
+  /** Joins the instance that this client is to use, with the params of its `initialize`. */
+  greet(params: JsonObject, caller: Caller): void {
+    if (this.#left || this.#joined) return;
+    const { protocolVersion, capabilities, clientInfo } = params;
+    this.#terms = {
+      version: String(protocolVersion),
+      capabilities: isObject(capabilities) ? capabilities : {},
+      client: isObject(clientInfo) ? clientInfo : undefined,
+    };
+    const member = this.#member(caller);
+    try {
+      const instance = this.pool.join(member, { params, terms: this.#terms });
+      this.#joined = { instance, member, caller, standing: new StandingRequests(instance) };
+      this.#delegate(this.link.credentials.token);
+    } catch (error) {
+      this.#obstacle = messageOf(error).replace(/^Server "[^"]+" |\. The request.*/g, '');
+      throw error;
+    }
   }
 
   /** Starts it if need be, and resolves to its `initialize` result. */
   async start(): Promise<JsonObject> {
-    if (!this.#greeting) throw this.#supervisor.unavailable();
-    await this.#supervisor.whenRunning();
-    return this.#hello ?? {};
-  }
-
-  list(kind: ListKind): CachedList {
-    let list = this.#lists.get(kind);
-    if (!list) {
-      list = new CachedList(
-        () => this.#fetch(kind),
-        () => this.listener.listChanged(kind),
-      );
-      this.#lists.set(kind, list);
-    }
-    return list;
+    const { instance } = this.#membership();
+    await instance.balancer.start();
+    const hello = instance.hello ?? {};
+    return { ...hello, capabilities: capabilitiesFor(this.#terms.version, hello.capabilities) };
   }
 
   request(method: string, params: JsonObject, options: RequestOptions = {}): Promise<JsonObject> {
-    const connection = this.#supervisor.running;
-    if (!connection) return this.#requestOnceRunning(method, params, options);
-    // tasks/result is meant to stay silent until the task ends.
-    const timeoutMs = method === 'tasks/result' ? undefined : this.config.timeoutMs;
-    const { maxTimeoutMs } = this.config;
-    return connection.request(method, params, { timeoutMs, maxTimeoutMs, ...options });
+    if (!this.#joined) return Promise.reject(this.#unavailable());
+    const { instance, standing } = this.#joined;
+    const { logLevel } = standing;
+    const terms = options.origin?.terms ?? (logLevel ? { ...this.#terms, logLevel } : this.#terms);
+    this.#delegate((options.origin ?? this.link).credentials.token);
+    const answer = instance.request(method, params, { ...options, terms });
+    return method === 'tasks/list' ? answer.then((page) => this.#ownTasks(page)) : answer;
   }
 
-  /** A server that is not running misses it, and learns the present state when it starts. */
   notify(method: string, params: JsonObject): void {
-    this.#supervisor.running?.notify(method, params);
+    const instance = this.#joined?.instance;
+    // One client's roots mean nothing to a server that others use too.
+    if (!instance || (!instance.audience.sole && method === 'notifications/roots/list_changed'))
+      return;
+    for (const replica of instance.balancer.replicas) replica.notify(method, params);
   }
 
+  /** A slow client may hold up only a server that it has to itself. */
   pause(until: Promise<void>): void {
-    this.#supervisor.running?.pause(until);
+    const instance = this.#joined?.instance;
+    if (!instance?.audience.sole) return;
+    for (const { supervisor } of instance.balancer.replicas) supervisor.running?.pause(until);
   }
 
-  repeatOnRestart(key: string, method: string, params: JsonObject): void {
-    this.#standing.set(key, { method, params: { ...params, _meta: undefined } });
+  /** A list's entry as this client can parse it. */
+  presentEntry(kind: ListKind, entry: JsonObject): JsonObject {
+    return kind === TOOLS && this.#isNewerThanClient ? downgradeTool(entry) : entry;
   }
 
-  forgetOnRestart(key: string): void {
-    this.#standing.delete(key);
+  presentResult(result: JsonObject, tool?: JsonObject): JsonObject {
+    return this.#isNewerThanClient ? downgradeResult(this.#terms.version, result, tool) : result;
   }
 
-  stop(signal?: NodeJS.Signals): Promise<void> {
-    return this.#supervisor.stop(signal);
+  async leave(signal?: NodeJS.Signals): Promise<void> {
+    this.#left = true;
+    if (!this.#joined) return;
+    const { instance, member, standing } = this.#joined;
+    standing.withdraw();
+    await this.pool.leave(instance, member, signal);
   }
 
-  async #requestOnceRunning(method: string, params: JsonObject, options: RequestOptions) {
-    const notSent = (code: 'timeout' | 'busy', what: string) =>
-      new GatewayError(code, `Server "${this.info.name}" ${what}. The request was not sent.`);
-    if (this.#waiting >= this.tools.limits.pendingRequests) {
-      throw notSent('busy', 'has too many requests waiting for it (limits.pending_requests)');
+  get #isNewerThanClient(): boolean {
+    return String(this.#joined?.instance.hello?.protocolVersion ?? '') > this.#terms.version;
+  }
+
+  #membership() {
+    if (this.#joined) return this.#joined;
+    throw this.#unavailable();
+  }
+
+  #unavailable(): GatewayError {
+    return notSent(
+      'unavailable',
+      `Server "${this.info.name}" ${this.#obstacle ?? `is ${this.status.state}`}`,
+    );
+  }
+
+  #delegate(token: string | undefined): void {
+    const { instance, caller } = this.#membership();
+    if (instance.delegator && ['jwt', 'introspection'].includes(caller.method)) {
+      instance.delegator.token = token;
     }
-    const started = new Promise((resolve, reject) => {
-      this.start().then(resolve, reject);
-      options.cancellation?.onCancel(() => reject(cancelledError()));
-    });
-    const patienceMs = Math.max(this.config.timeoutMs, this.config.startTimeoutMs);
-    this.#waiting++;
-    const inTime = await settlesWithin(started, patienceMs);
-    this.#waiting--;
-    if (!inTime) throw notSent('timeout', `did not start within ${formatDuration(patienceMs)}`);
-    await started;
-    return this.request(method, params, options);
   }
 
-  #connect(): StdioConnection {
-    const connection = new StdioConnection(this.info.name, this.config.launch, 'pipe', this.tools);
-    connection.listen({
-      request: (request) => this.listener.request(request),
-      congested: (relieved) => this.listener.congested(relieved),
-      notification: (method, params) => {
-        for (const [kind, list] of this.#lists) {
-          if (kind.changed === method) list.invalidate(true);
-        }
-        return this.listener.notification(method, params);
+  #ownTasks(page: JsonObject): JsonObject {
+    const { instance, caller } = this.#membership();
+    if (!instance.shared || !isArray(page.tasks)) return page;
+    const ownerOf = (task: unknown) =>
+      instance.audience.claimOn('task', memberAt(Object(task), 'taskId'));
+    return {
+      ...page,
+      tasks: page.tasks.filter((task) => ownerOf(task)?.subject === caller.subject),
+    };
+  }
+
+  #member({ subject }: Caller): Member {
+    const { link, listener } = this;
+    return {
+      link,
+      subject,
+      listChanged: (kind) => listener.listChanged(kind),
+      congested: (relieved) => listener.congested(relieved),
+      follows: (uri) => this.standing.follows(uri),
+      request: (request) => this.#serverRequest(request),
+      notification: async (method, params, origin) => {
+        const { logLevel } = this.standing;
+        const isTooLow = method === LOG_MESSAGE && logLevel && !reaches(params.level, logLevel);
+        if (!isTooLow || this.#knowsClient) await listener.notification(method, params, origin);
       },
-    });
-    return connection;
+    };
   }
 
-  async #prepare(connection: StdioConnection): Promise<void> {
-    const { startTimeoutMs, timeoutMs } = this.config;
-    this.#hello = await shakeHands(connection, this.#greeting ?? {}, startTimeoutMs);
-    for (const { method, params } of this.#standing.values()) {
-      if (method === 'logging/setLevel' && !this.mayOffer('logging')) continue;
-      connection.request(method, params, { timeoutMs }).catch(() => {
-        this.#logger.warn(`The new process did not accept the client's earlier ${method}.`);
-      });
-    }
+  /** Whether the server had this client's own handshake, and so is answerable for what it sends. */
+  get #knowsClient(): boolean {
+    const { instance } = this.#membership();
+    const isLegacy = instance.hello?.protocolVersion !== MODERN_VERSION && !isModern(this.#terms);
+    return isLegacy && instance.audience.sole !== undefined;
   }
 
-  #onState(state: State): void {
-    this.#stopHealthChecks?.();
-    if (state === 'running') {
-      this.#discover();
-      this.#watchHealth();
-    } else if (this.#supervisor.over && state !== 'stopping') {
-      for (const [kind, list] of this.#lists) {
-        if (list.known?.entries.size) this.listener.listChanged(kind);
-      }
-    }
-  }
-
-  #discover(): void {
-    for (const kind of LIST_KINDS) {
-      const list = this.list(kind);
-      if (list.known) list.invalidate(false);
-      list.load().catch((error) => {
-        if (this.#supervisor.running) this.#logger.warn(`${kind.method}: ${messageOf(error)}`);
-      });
-    }
-  }
-
-  async #fetch(kind: ListKind): Promise<Listing> {
-    await this.start();
-    if (!this.mayOffer(kind.capability)) return toListing(kind, {});
-    const request = (method: string, params: JsonObject) => this.request(method, params);
-    return toListing(kind, await fetchAllPages(this.info.name, kind, request));
-  }
-
-  #watchHealth(): void {
-    const { health } = this.config;
-    if (!health) return;
-    const { call, timeoutMs } = health;
-    this.#stopHealthChecks = watchHealth(health, {
-      probe: () =>
-        call
-          ? this.listener.probe(call, timeoutMs)
-          : this.request('ping', NO_PARAMS, { timeoutMs }),
-      excused: () => this.#supervisor.running?.paused ?? true,
-      unhealthy: () => this.#supervisor.condemn('failed its health checks'),
-    });
+  async #serverRequest(request: IncomingRequest): Promise<JsonObject> {
+    const { method, params, origin } = request;
+    const { capabilities } = origin?.terms ?? this.#terms;
+    const requiredCapabilities =
+      !this.#knowsClient && missingCapability(capabilities, method, params);
+    if (!requiredCapabilities) return this.listener.request(request);
+    const message = `The server asked for ${method}, which this client has not declared that it supports.`;
+    throw new GatewayError('missing_capability', message, { requiredCapabilities });
   }
 }

@@ -1,5 +1,6 @@
+import type { ConnectionTools } from './connections/connection.js';
+import { StdioConnection } from './connections/stdio-connection.js';
 import type { Server, ServerInfo } from './server.js';
-import { type ConnectionTools, StdioConnection } from './stdio-connection.js';
 
 /** The server of `wrap`: run once, in this process's folder and environment, with its own stderr. */
 export class WrappedServer extends StdioConnection implements Server {

@@ -64,13 +64,13 @@ test('variables expand once, with defaults, into the type that the key needs', (
   const env =
     '    env: { A: "${SET}", B: "${UNSET_B:fallback}", C: "$${SET}", D: 1.10 }\n    max_restarts: ${COUNT}';
   const [upstream] = load(server(env), { SET: '${COUNT}', COUNT: '9' }).upstreams;
-  expect(upstream.launch.env).toEqual({ A: '${COUNT}', B: 'fallback', C: '${SET}', D: '1.10' });
+  expect(upstream.source.env).toEqual({ A: '${COUNT}', B: 'fallback', C: '${SET}', D: '1.10' });
   expect(upstream.restart.max).toBe(9);
 });
 
 test("relative paths start from the config file's folder", () => {
   const { space, upstreams, stateDir } = load(server('    cwd: work'));
-  expect([upstreams[0].launch.cwd, stateDir]).toEqual([space.path('work'), space.path('.gatekit')]);
+  expect([upstreams[0].source.cwd, stateDir]).toEqual([space.path('work'), space.path('.gatekit')]);
 });
 
 test.each([

@@ -1,7 +1,7 @@
 // Windows is simulated: Node is told that it runs there, and cmd.exe is a script that notes its arguments.
 import { chmodSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { environmentFor } from '../../src/upstreams/environment.js';
+import { environmentFor } from '../../src/upstreams/connections/environment.js';
 import { run } from '../support/processes.js';
 import { inProject, workspace } from '../support/workspace.js';
 
@@ -20,7 +20,7 @@ test.skipIf(process.platform === 'win32')(
     space.write(
       'start.mjs',
       `Object.defineProperty(process, 'platform', { value: 'win32' });
-    const { ProcessGroup } = await import(${JSON.stringify(inProject('dist/src/upstreams/process-group.js'))});
+    const { ProcessGroup } = await import(${JSON.stringify(inProject('dist/src/upstreams/connections/process-group.js'))});
     new ProcessGroup(${JSON.stringify(launch)}, 'inherit').stdout.pipe(process.stdout);`,
     );
     const env = { PATH: space.path('bin'), PATHEXT: '.CMD', comspec: space.path('cmd.exe') };

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import spawn from 'cross-spawn';
-import type { Launch } from '../config/model.js';
-import { settlesWithin } from '../protocol/duration.js';
+import type { Launch } from '../../config/model.js';
+import { settlesWithin } from '../../protocol/duration.js';
 import { environmentFor } from './environment.js';
 
 /** Clients allow a server two seconds between SIGTERM and SIGKILL, and we must finish inside them. */

@@ -1,4 +1,4 @@
-import { type Launch, TOKEN_VARIABLE } from '../config/model.js';
+import { type Launch, TOKEN_VARIABLE } from '../../config/model.js';
 
 /** What programs need to start, find their caches and reach the network. */
 const SAFE = new Set(

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
-import { LineSplitter } from '../protocol/line-splitter.js';
-import type { Logger } from '../telemetry/logger.js';
-import { type Mask, printable } from '../telemetry/mask.js';
+import { LineSplitter } from '../../protocol/line-splitter.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { type Mask, printable } from '../../telemetry/mask.js';
 
 const MAX_LINE_BYTES = 16 * 1024;
 const MAX_LOGGED_CHARACTERS = 2000;
@@ -29,7 +29,7 @@ export class ServerLog {
   }
 
   skipped(line: string): void {
-    if (this.#admit()) this.logger.warn(`Skipped on stdout, as it is not MCP: ${this.#tidy(line)}`);
+    if (this.#admit()) this.logger.warn(`Skipped, as it is not MCP: ${this.#tidy(line)}`);
   }
 
   /** The line of recent stderr most likely to say why the server died. */

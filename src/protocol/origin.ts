@@ -1,0 +1,58 @@
+import type { Endpoint } from './endpoint.js';
+import type { JsonObject } from './json.js';
+
+/** What a client presented to prove who it is. */
+export interface Credentials {
+  /** A bearer token or an API key. */
+  readonly token?: string;
+  /** The token came as `X-API-Key`, so it is not one to show an identity provider. */
+  readonly isApiKey?: boolean;
+  /** A client certificate that the listener's CA has signed. */
+  readonly certificate?: ClientCertificate;
+  /** The client's IP address. Undefined on stdio. */
+  readonly address?: string;
+}
+
+export interface ClientCertificate {
+  readonly commonName?: string;
+  /** Such as `DNS:ci.example.com` or `URI:spiffe://example.com/ci`. */
+  readonly altNames: readonly string[];
+}
+
+/** What a client says of itself: once in a handshake, or with each request. */
+export interface Terms {
+  readonly version: string;
+  readonly capabilities: JsonObject;
+  readonly client?: JsonObject;
+  readonly logLevel?: string;
+}
+
+/** The client's end of a session. */
+export interface ClientLink {
+  readonly client: Endpoint;
+  readonly transport: 'stdio' | 'http' | 'sse' | 'cli';
+  /** The latest that the client presented. */
+  readonly credentials: Credentials;
+  /** Gatekit is its own client here. */
+  readonly internal?: boolean;
+}
+
+/** One request of a client. It goes along with all that the request causes, in both directions. */
+export interface Origin {
+  readonly link: ClientLink;
+  /** The way back for messages that belong to the request. */
+  readonly client: Endpoint;
+  readonly credentials: Credentials;
+  /** The same object for requests that are known to come from one client. */
+  readonly party: object;
+  readonly terms?: Terms;
+  /** An error if the transport described a tool call differently from its body. */
+  checkCall?(definition: JsonObject, params: JsonObject): Error | undefined;
+  /** Told of a refusal, which the transport may have a way of its own to say. */
+  refused?(details: JsonObject): void;
+}
+
+/** For a transport that does not tell one request's messages from another's. */
+export function originOf(link: ClientLink): Origin {
+  return { link, client: link.client, credentials: link.credentials, party: link };
+}

@@ -1,0 +1,62 @@
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { linkSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf } from '../protocol/errors.js';
+import type { Json } from '../protocol/json.js';
+import { stringifyJson } from '../protocol/json-text.js';
+import type { Logger } from '../telemetry/logger.js';
+import { PrivateFile } from './private-file.js';
+
+const FORMAT_VERSION = 1;
+/** 132 bits, in base64url. */
+export const SIGNATURE_LENGTH = 22;
+
+/** Signs what is handed to clients. The key is made on first use, and outlasts restarts. */
+export class Signer {
+  #key: Buffer | undefined;
+
+  constructor(
+    private readonly stateDir: string,
+    private readonly logger: Logger,
+  ) {}
+
+  /** @param facts start with a word for the purpose, so that no signature serves another */
+  sign(facts: readonly Json[]): string {
+    this.#key ??= Buffer.from(this.#loadKey(), 'base64url');
+    const digest = createHmac('sha256', this.#key).update(stringifyJson(facts)).digest('base64url');
+    return digest.slice(0, SIGNATURE_LENGTH);
+  }
+
+  verifies(facts: readonly Json[], signature: string): boolean {
+    const [given, expected] = [Buffer.from(signature), Buffer.from(this.sign(facts))];
+    return given.length === expected.length && timingSafeEqual(given, expected);
+  }
+
+  #loadKey(): string {
+    const fileAt = (name: string) =>
+      new PrivateFile<{ key: string }>(join(this.stateDir, name), FORMAT_VERSION);
+    const [file, draft] = [fileAt('signing-key.json'), fileAt(`signing-key.${process.pid}`)];
+    const key = randomBytes(32).toString('base64url');
+    try {
+      if (!file.read()) {
+        draft.write({ key });
+        try {
+          // Unlike a rename, this fails if another process made a key first.
+          linkSync(draft.path, file.path);
+        } catch (error) {
+          if (!file.read()) throw error;
+        } finally {
+          draft.remove();
+        }
+      }
+      const stored = file.read()?.key;
+      if (typeof stored === 'string' && stored.length >= key.length) return stored;
+      throw new Error(`${file.path} holds no key`);
+    } catch (error) {
+      this.logger.warn(
+        `State that clients hold will not outlast this process: ${messageOf(error)}.`,
+      );
+      return key;
+    }
+  }
+}

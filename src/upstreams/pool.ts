@@ -1,0 +1,102 @@
+import type { UpstreamConfig } from '../config/model.js';
+import { notSent } from '../protocol/errors.js';
+import { sortedJson } from '../protocol/json.js';
+import { stringifyJson } from '../protocol/json-text.js';
+import { MODERN_VERSION } from '../protocol/versions.js';
+import type { Signer } from '../store/signer.js';
+import { VERSION } from '../version.js';
+import type { Member } from './audience.js';
+import { isModern } from './eras/dialect.js';
+import type { Greeting } from './eras/handshake.js';
+import { Instance, type InstanceParts } from './instance.js';
+import { type ServerInfo, serverInfo } from './server.js';
+
+/** The instances of one configured server, and which sessions share each. */
+export class Pool {
+  readonly config: UpstreamConfig;
+  readonly info: ServerInfo;
+  readonly #byKey = new Map<unknown, Instance>();
+  /** Each with its key. One that has failed stays here until its sessions are gone. */
+  readonly #instances = new Map<Instance, unknown>();
+
+  /** @param signer undefined when there is one client, whose every task is its own */
+  constructor(
+    private readonly parts: InstanceParts,
+    readonly signer: Signer | undefined,
+  ) {
+    this.config = parts.config;
+    this.info = serverInfo(this.config.name, this.config.tags, this.config.source.kind);
+  }
+
+  get #isShared(): boolean {
+    return this.parts.tools.manyClients && this.config.share === 'shared';
+  }
+
+  /** Starts a shared server ahead of its first caller. */
+  warmUp(): void {
+    const { enabled, lazy } = this.config;
+    if (this.#isShared && enabled && !lazy)
+      this.#shared()
+        .balancer.start()
+        .catch(() => {});
+  }
+
+  /** @throws GatewayError when the server has all the instances that it may have */
+  join(member: Member, greeting: Greeting): Instance {
+    const instance = this.#isShared ? this.#shared() : this.#own(member, greeting);
+    instance.audience.members.set(member.link, member);
+    return instance;
+  }
+
+  async leave(instance: Instance, member: Member, signal?: NodeJS.Signals): Promise<void> {
+    const { members } = instance.audience;
+    members.delete(member.link);
+    if (instance.shared || members.size > 0) return;
+    const key = this.#instances.get(instance);
+    if (this.#byKey.get(key) === instance) this.#byKey.delete(key);
+    await instance.balancer.stop(signal);
+    this.#instances.delete(instance);
+  }
+
+  async close(signal?: NodeJS.Signals): Promise<void> {
+    await Promise.all([...this.#instances.keys()].map(({ balancer }) => balancer.stop(signal)));
+  }
+
+  #shared(): Instance {
+    const existing = this.#byKey.get('shared');
+    if (existing) return existing;
+    const { capabilities } = this.config;
+    const client = { name: 'gatekit', version: VERSION };
+    const greeting = {
+      params: { capabilities, clientInfo: client },
+      terms: { version: MODERN_VERSION, capabilities, client },
+    };
+    return this.#add('shared', new Instance(this.parts, greeting, true));
+  }
+
+  #own(member: Member, greeting: Greeting): Instance {
+    const { name, share, source, maxInstances } = this.config;
+    const { terms } = greeting;
+    // A handshake freezes the capabilities, so only clients with the same ones can share it.
+    const key =
+      share === 'subject' && this.parts.tools.manyClients
+        ? stringifyJson([
+            member.subject,
+            sortedJson(terms.capabilities),
+            source.kind === 'url' && isModern(terms),
+          ])
+        : member.link;
+    const existing = this.#byKey.get(key);
+    if (existing && !existing.balancer.over) return existing;
+    if (this.#instances.size >= maxInstances) {
+      throw notSent('busy', `Server "${name}" runs ${maxInstances} times already (max_instances)`);
+    }
+    return this.#add(key, new Instance(this.parts, greeting, false, {}));
+  }
+
+  #add(key: unknown, instance: Instance): Instance {
+    this.#byKey.set(key, instance);
+    this.#instances.set(instance, key);
+    return instance;
+  }
+}
