@@ -8,7 +8,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
@@ -20,7 +20,7 @@ export class Workspace {
   root = realpathSync(mkdtempSync(join(tmpdir(), 'gatekit-')));
 
   path(name) {
-    return join(this.root, name);
+    return resolve(this.root, name);
   }
 
   /** Anything but text and bytes is written as YAML. */
