@@ -3,7 +3,7 @@ import type { Session } from '../pipeline/session.js';
 import { deferred } from '../protocol/deferred.js';
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import type { JsonObject } from '../protocol/json.js';
-import { DISCOVER, hasEnvelope, termsOf } from '../protocol/modern.js';
+import { DISCOVER, hasEnvelope, termsOf, withoutEnvelope } from '../protocol/modern.js';
 import type { ClientLink } from '../protocol/origin.js';
 import type { MergingRouter } from '../router/merging-router.js';
 import { ModernClient } from './modern/modern-client.js';
@@ -42,7 +42,8 @@ export class StdioClient implements Served {
   }
 
   notification(method: string, params: JsonObject): Promise<void> {
-    return (this.#modern?.session ?? this.#legacy).notification(method, params);
+    if (this.#modern) return this.#modern.session.notification(method, withoutEnvelope(params));
+    return this.#legacy.notification(method, params);
   }
 
   congested(relieved: Promise<void>): void {

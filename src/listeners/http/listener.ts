@@ -18,6 +18,7 @@ import { SessionTable } from './session-table.js';
 
 const PORTS_TO_TRY = 100;
 const DRAIN_POLL_MS = 20;
+const LAST_ANSWERS_MS = 250;
 /** How long a client may take to send its headers, and its whole request. */
 const TIMEOUTS = {
   headersTimeout: 20_000,
@@ -81,15 +82,22 @@ export class HttpListener {
 
   /** Takes no new requests, lets those in flight finish for a while, and ends the sessions. */
   async drain(): Promise<void> {
-    const deadline = performance.now() + this.gateway.config.shutdownWaitMs;
     this.#handler.draining = true;
     for (const resident of this.#sessions.residents) resident.endStreams();
-    while (this.#isWorking && performance.now() < deadline) await delay(DRAIN_POLL_MS);
+    await this.#finishWork(this.gateway.config.shutdownWaitMs);
     const closed = once(this.#server.close(), 'close');
+    // The servers go first, so that the calls that are left are still told what became of them.
+    await this.gateway.fleet.close();
+    await this.#finishWork(LAST_ANSWERS_MS);
     await this.#sessions.endAll();
     this.#replies.close();
     for (const socket of this.#sockets) socket.end();
-    await settlesWithin(closed, 10 * DRAIN_POLL_MS);
+    await settlesWithin(closed, LAST_ANSWERS_MS);
+  }
+
+  async #finishWork(ms: number): Promise<void> {
+    const deadline = performance.now() + ms;
+    while (this.#isWorking && performance.now() < deadline) await delay(DRAIN_POLL_MS);
   }
 
   get #isWorking(): boolean {

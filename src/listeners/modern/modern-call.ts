@@ -4,7 +4,13 @@ import type { Endpoint, IncomingRequest, RequestOptions } from '../../protocol/e
 import { GatewayError } from '../../protocol/errors.js';
 import { isObject, type Json, type JsonObject, memberAt, without } from '../../protocol/json.js';
 import { LOG_MESSAGE, reaches } from '../../protocol/log-levels.js';
-import { INPUT_CAPABILITY, META, TAKES_INPUT, withoutMeta } from '../../protocol/modern.js';
+import {
+  INPUT_CAPABILITY,
+  META,
+  TAKES_INPUT,
+  withoutEnvelope,
+  withoutMeta,
+} from '../../protocol/modern.js';
 import type { ClientLink } from '../../protocol/origin.js';
 import type { Round } from './round.js';
 
@@ -60,7 +66,7 @@ export class ModernCall implements Endpoint {
     const step = deferred<Step>();
     this.#attending = { round, step };
     request.screenCancellation = async (notice) =>
-      (await this.incoming.screenCancellation?.(notice)) ?? {};
+      (await this.incoming.screenCancellation?.(withoutEnvelope(notice))) ?? {};
     request.cancellation.onCancel(
       (notice) => this.#attending?.round === round && this.cancel(notice),
     );
