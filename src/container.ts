@@ -1,10 +1,13 @@
 // The composition root: the only place that resolves from the container.
 import 'reflect-metadata';
+import { join } from 'node:path';
 import { container, type DependencyContainer, instancePerContainerCachingFactory } from 'tsyringe';
 import type { Config, LogLevel } from './config/model.js';
 import { Gateway } from './pipeline/gateway.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
 import { EmbeddedStore } from './store/embedded-store.js';
+import { FolderStore } from './store/folder-store.js';
+import type { SharedStores } from './store/shared-store.js';
 import { Signer } from './store/signer.js';
 import type { Store } from './store/store.js';
 import { createLogger, type Logger } from './telemetry/logger.js';
@@ -24,6 +27,7 @@ interface Services {
   mask: Mask;
   logger: Logger;
   store: Store;
+  sharedStores: SharedStores;
   signer: Signer;
   metrics: MetricsRegistry;
   tools: ConnectionTools;
@@ -39,6 +43,8 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
     mask: () => createMask(config.secrets),
     logger: (get) => createLogger({ level: logLevel, readable: readableLog, mask: get('mask') }),
     store: () => new EmbeddedStore(),
+    sharedStores: () => (name) =>
+      new FolderStore(join(config.stateDir, 'store', encodeURIComponent(name))),
     signer: (get) => new Signer(config.stateDir, get('logger')),
     metrics: () => new MetricsRegistry(),
     tools: (get) => ({
@@ -48,7 +54,14 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
       manyClients: config.http !== undefined,
     }),
     plugins: (get) =>
-      new PluginLoader(config, servers, get('logger'), get('store'), get('metrics')),
+      new PluginLoader(
+        config,
+        servers,
+        get('logger'),
+        get('store'),
+        get('sharedStores'),
+        get('metrics'),
+      ),
     gateway: async (get) =>
       new Gateway(config, await get('plugins').load(), get('tools'), get('signer'), get('metrics')),
   };

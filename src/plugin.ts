@@ -2,7 +2,13 @@
 import type { PluginDefinition } from './pipeline/contract.js';
 import type { JsonObject } from './protocol/json.js';
 
-export type { CommandHost, PluginCommands, Project } from './cli/plugin-commands.js';
+export {
+  type Approval,
+  type ApprovalRequest,
+  type ApprovalTerms,
+  approvalSchema,
+} from './approvals/terms.js';
+export type { CommandHost, PluginCommands, Project, ProjectEntry } from './cli/plugin-commands.js';
 export { suggest } from './config/config-error.js';
 export type { Path } from './config/yaml-file.js';
 export type * from './pipeline/contract.js';
@@ -10,15 +16,30 @@ export { isRefusal } from './pipeline/refusal.js';
 export { durationSchema, formatDuration, parseDuration } from './protocol/duration.js';
 export { messageOf, RpcError } from './protocol/errors.js';
 export { ExactNumber } from './protocol/exact-number.js';
-export { isArray, isObject, type Json, type JsonObject, memberAt } from './protocol/json.js';
+export {
+  isArray,
+  isObject,
+  type Json,
+  type JsonObject,
+  memberAt,
+  plainJson,
+  sortedJson,
+  without,
+} from './protocol/json.js';
 export { parseJson, stringifyJson } from './protocol/json-text.js';
 export { isConfidential, isLoopback } from './protocol/network.js';
 export type { ClientCertificate, Credentials } from './protocol/origin.js';
 export type { Target, TargetKind } from './router/targets.js';
+export { ChangingFile } from './store/changing-file.js';
+export { jsonLinesFiles, readLines } from './store/json-lines.js';
 export { PrivateFile } from './store/private-file.js';
+export type { SharedStore } from './store/shared-store.js';
 export type { Store } from './store/store.js';
 export type { Logger } from './telemetry/logger.js';
 export type { Counter, Metrics } from './telemetry/metrics.js';
+export { anyGlob, glob, globsSchema, type Matcher } from './text/glob.js';
+export { visible } from './text/visible.js';
+export { collectWords } from './text/words.js';
 export type { ServerInfo } from './upstreams/server.js';
 
 /** Adds types to a plugin, and nothing else. */

@@ -1,6 +1,7 @@
 import {
   type Context,
   type Decision,
+  isObject,
   type JsonObject,
   type Outcome,
   stringifyJson,
@@ -18,6 +19,10 @@ export function outcomeRecord(outcome: Outcome, maxBodyBytes: number | undefined
   const { status, durationMs, params, result, error } = outcome;
   return {
     ...commonFields('outcome', outcome),
+    roles: unlessEmpty(outcome.identity.roles),
+    scopes: unlessEmpty(outcome.identity.scopes),
+    tags: unlessEmpty(outcome.server?.tags),
+    annotations: hintsOf(outcome.target?.definition),
     outcome: status,
     forwarded: params !== undefined && outcome.server !== undefined,
     duration_ms: Math.round(durationMs * 1000) / 1000,
@@ -25,6 +30,27 @@ export function outcomeRecord(outcome: Outcome, maxBodyBytes: number | undefined
     tool_error: result?.isError === true || undefined,
     decisions: outcome.decisions,
     ...(maxBodyBytes === undefined ? undefined : bodies(outcome, maxBodyBytes)),
+  };
+}
+
+function unlessEmpty(words: readonly string[] | undefined) {
+  return words?.length ? words : undefined;
+}
+
+/** Only the flags, which policies decide by. The rest is a server's free text. */
+function hintsOf(definition: JsonObject | undefined): JsonObject | undefined {
+  if (!definition?.inputSchema) return undefined;
+  const { readOnlyHint, destructiveHint, idempotentHint, openWorldHint } = isObject(
+    definition.annotations,
+  )
+    ? definition.annotations
+    : {};
+  const flag = (hint: unknown) => (typeof hint === 'boolean' ? hint : undefined);
+  return {
+    readOnlyHint: flag(readOnlyHint),
+    destructiveHint: flag(destructiveHint),
+    idempotentHint: flag(idempotentHint),
+    openWorldHint: flag(openWorldHint),
   };
 }
 

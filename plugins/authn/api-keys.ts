@@ -1,6 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Host, Identity } from 'gatekit/plugin';
-import { ChangingFile } from './changing-file.js';
+import { ChangingFile, type Host, type Identity } from 'gatekit/plugin';
 import { keyFile } from './key-file.js';
 import type { ApiKeyOptions, Options } from './options.js';
 import type { Verdict } from './verdict.js';

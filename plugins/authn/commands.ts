@@ -1,6 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import {
   type CommandHost,
+  collectWords,
   durationSchema,
   type PluginCommands,
   parseDuration,
@@ -9,14 +10,6 @@ import { isRealDate } from './api-keys.js';
 import { KEY_PREFIX, type KeyFile, keyFile, type StoredKey } from './key-file.js';
 import type { Options } from './options.js';
 
-const collect = (value: string, earlier: string[] = []) => [
-  ...earlier,
-  ...value
-    .split(',')
-    .map((one) => one.trim())
-    .filter(Boolean),
-];
-
 const commands: PluginCommands = (host) => {
   const keys = host.group('keys', 'make, list and revoke API keys');
 
@@ -24,8 +17,8 @@ const commands: PluginCommands = (host) => {
     .command(keys, 'new', 'make a key, show it once, and store its digest')
     .argument('[subject]', 'who the key is for')
     .option('--subject <subject>', 'the same, as an option')
-    .option('--role <role>', 'a role; repeat it, or separate several by commas', collect)
-    .option('--scope <scope>', 'a scope; likewise', collect)
+    .option('--role <role>', 'a role; repeat it, or separate several by commas', collectWords)
+    .option('--scope <scope>', 'a scope; likewise', collectWords)
     .option('--expires <when>', 'a duration such as 90d, or a date such as 2030-01-31')
     .addHelpText('after', '\nExamples:\n  gatekit keys new ci --role reader --expires 90d')
     .action((named: string | undefined, options) =>

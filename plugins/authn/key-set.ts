@@ -1,12 +1,11 @@
 import { resolve } from 'node:path';
-import { type Host, isConfidential } from 'gatekit/plugin';
+import { ChangingFile, type Host, isConfidential } from 'gatekit/plugin';
 import {
   createLocalJWKSet,
   createRemoteJWKSet,
   type JSONWebKeySet,
   type JWTVerifyGetKey,
 } from 'jose';
-import { ChangingFile } from './changing-file.js';
 import { discovery, FETCH_TIMEOUT_MS } from './issuer.js';
 import type { JwtOptions } from './options.js';
 

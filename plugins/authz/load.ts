@@ -1,51 +1,79 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { type Host, suggest } from 'gatekit/plugin';
-import { glob } from './glob.js';
-import { Policy, Rule } from './policy.js';
-import { type Effect, readPolicy } from './policy-file.js';
+import { type CheckedFile, glob, type Host, suggest } from 'gatekit/plugin';
+import { Policy } from './policy.js';
+import { EFFECTS, policySchema, type WrittenPolicy } from './policy-file.js';
+import { Rule } from './rule.js';
 
-/** Pools the rules of all files. The default is allow only if some file says so and none says deny. */
-export function loadPolicy(paths: readonly string[], host: Host): Policy {
-  const servers = host.servers.map(({ name }) => name);
-  const defaults = new Set<Effect | undefined>();
+/** Pools the rules of all files. The default is the strictest that any states, or deny if none does. */
+export async function loadPolicy(
+  paths: readonly string[],
+  source: Pick<Host, 'readFile' | 'configDir'>,
+): Promise<Policy> {
+  const files = paths.map((path) => ({
+    name: basename(path),
+    file: source.readFile<WrittenPolicy>(path, policySchema),
+  }));
   const rules: Rule[] = [];
+  for (const { name, file } of files) rules.push(...(await rulesOf(name, file, source.configDir)));
+  return new Policy(
+    rules,
+    EFFECTS.find((effect) => files.some(({ file }) => file.value.default === effect)) ?? 'deny',
+  );
+}
 
-  for (const [position, path] of paths.entries()) {
-    if (!existsSync(resolve(host.configDir, path))) {
-      const cause = `There is no file ${resolve(host.configDir, path)}.`;
-      throw host.optionError(
-        ['policies', position],
-        cause,
-        "Paths start from the config file's folder.",
+/** The policy of a pipeline entry. */
+export async function loadConfigured(paths: readonly string[], host: Host): Promise<Policy> {
+  for (const [at, path] of paths.entries()) {
+    const file = resolve(host.configDir, path);
+    if (existsSync(file)) continue;
+    throw host.optionError(
+      ['policies', at],
+      `There is no file ${file}.`,
+      "Paths start from the config file's folder.",
+    );
+  }
+  const policy = await loadPolicy(paths, host);
+  const servers = host.servers.map(({ name }) => name);
+  // Only a warning, since one policy may serve several gateways.
+  for (const { written, describe } of servers.length > 0 ? policy.rules : []) {
+    for (const [at, pattern] of (written.servers ?? []).entries()) {
+      if (servers.some(glob(pattern))) continue;
+      host.logger.warn(
+        describe(['servers', at], `"${pattern}" matches no server.`, suggest(pattern, servers)),
       );
     }
-    const file = readPolicy(path, host);
-    const ids = new Set<string>();
-    defaults.add(file.value.default);
-    for (const [at, written] of file.value.rules.entries()) {
-      const id = written.id ?? `${basename(path)}#${at + 1}`;
-      if (ids.has(id)) {
-        throw file.error(
-          ['rules', at, 'id'],
-          `Two rules have the id "${id}".`,
-          'Rename one of them.',
-        );
-      }
-      ids.add(id);
-      rules.push(new Rule(id, written));
-      // Only a warning, since one policy may serve several gateways.
-      for (const [index, pattern] of (written.servers ?? []).entries()) {
-        if (servers.length === 0 || servers.some(glob(pattern))) continue;
-        const cause = `"${pattern}" matches no server.`;
-        const warning = file.error(
-          ['rules', at, 'servers', index],
-          cause,
-          suggest(pattern, servers),
-        );
-        host.logger.warn(warning.message);
-      }
-    }
   }
-  return new Policy(rules, defaults.has('allow') && !defaults.has('deny') ? 'allow' : 'deny');
+  return policy;
+}
+
+async function rulesOf(
+  name: string,
+  file: CheckedFile<WrittenPolicy>,
+  configDir: string,
+): Promise<Rule[]> {
+  const { rules } = file.value;
+  const cel = rules.some(({ when }) => when)
+    ? await import('./conditions/condition.js')
+    : undefined;
+  const ids = new Set<string>();
+  return rules.map((written, at) => {
+    const { id = `${name}#${at + 1}`, when, approval, effect } = written;
+    const error = (path: (string | number)[], cause: string, cure?: string, word?: string) =>
+      file.error(['rules', at, ...path], cause, cure, word);
+    if (ids.has(id)) throw error(['id'], `Two rules have the id "${id}".`, 'Rename one of them.');
+    if (id === 'default')
+      throw error(['id'], '"default" names the decision that no rule made.', 'Rename it.');
+    ids.add(id);
+    if (approval && effect !== 'ask')
+      throw error(['approval'], 'Only a rule that asks has an approval.', 'Write "effect: ask".');
+    try {
+      const condition = cel && when ? new cel.Condition(when, configDir) : undefined;
+      return new Rule(id, written, condition, (...remark) => error(...remark).message);
+    } catch (mistake) {
+      if (cel && mistake instanceof cel.ConditionError)
+        throw error(['when'], mistake.message, mistake.suggestion, mistake.word);
+      throw mistake;
+    }
+  });
 }

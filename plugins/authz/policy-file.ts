@@ -1,6 +1,8 @@
-import type { CheckedFile, Host } from 'gatekit/plugin';
+import { type ApprovalTerms, approvalSchema, globsSchema } from 'gatekit/plugin';
 
-export type Effect = 'allow' | 'deny';
+/** Strictest first. */
+export const EFFECTS = ['deny', 'ask', 'allow'] as const;
+export type Effect = (typeof EFFECTS)[number];
 
 export interface WrittenRule {
   id?: string;
@@ -14,6 +16,8 @@ export interface WrittenRule {
   subjects?: string[];
   roles?: string[];
   scopes?: string[];
+  when?: string;
+  approval?: ApprovalTerms;
 }
 
 export interface WrittenPolicy {
@@ -22,16 +26,10 @@ export interface WrittenPolicy {
 }
 
 const text = { type: 'string', minLength: 1 };
-const effect = { enum: ['allow', 'deny'] };
+const effect = { enum: EFFECTS };
 const list = (items: object) => ({ type: 'array', minItems: 1, items });
-// Braces and brackets would match nothing, and a deny rule would silently not apply.
-const nameGlobs = list({
-  ...text,
-  pattern: '^[^{}[\\],]+$',
-  expected: 'a name, in which only * and ? are wildcards; list alternatives one by one',
-});
 
-const schema = {
+export const policySchema = {
   type: 'object',
   additionalProperties: false,
   expected: 'a mapping with the keys "default" and "rules"',
@@ -44,25 +42,22 @@ const schema = {
         type: 'object',
         additionalProperties: false,
         required: ['effect'],
-        hints: { when: 'This version of Gatekit has no conditions.' },
         properties: {
           id: text,
-          effect: { ...effect, expected: 'allow or deny' },
+          effect,
           message: text,
-          servers: nameGlobs,
-          tools: nameGlobs,
-          prompts: nameGlobs,
+          servers: globsSchema,
+          tools: globsSchema,
+          prompts: globsSchema,
           resources: list(text),
-          methods: nameGlobs,
+          methods: globsSchema,
           subjects: list(text),
           roles: list(text),
           scopes: list(text),
+          when: { ...text, expected: 'a condition in CEL, such as args.count < 10' },
+          approval: approvalSchema,
         },
       },
     },
   },
 };
-
-export function readPolicy(file: string, host: Host): CheckedFile<WrittenPolicy> {
-  return host.readFile<WrittenPolicy>(file, schema);
-}

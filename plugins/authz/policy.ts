@@ -1,85 +1,40 @@
-import type { Identity, Target } from 'gatekit/plugin';
-import { anyGlob, type Matcher, mayOverlap } from './glob.js';
-import type { Effect, WrittenRule } from './policy-file.js';
+import { EFFECTS, type Effect } from './policy-file.js';
+import type { Question } from './question.js';
+import type { Rule } from './rule.js';
 import { canonicalUri } from './uri.js';
-
-export interface Question {
-  readonly identity: Identity;
-  readonly server: string | undefined;
-  readonly method: string;
-  readonly target: Target | undefined;
-}
 
 export interface Ruling {
   readonly effect: Effect;
-  /** Undefined when the default decided. */
-  readonly rule?: Rule;
+  /** Those that decided: none for the default, and for `ask` all that match, as each has its terms. */
+  readonly rules: readonly Rule[];
+  /** The first rule matched only because its condition could not be evaluated. */
+  readonly unevaluated?: boolean;
 }
 
-export class Rule {
-  readonly effect: Effect;
-  readonly message: string | undefined;
-  readonly #servers: Matcher | undefined;
-  readonly #methods: Matcher | undefined;
-  readonly #subjects: Matcher | undefined;
-  readonly #names: Partial<Record<Target['kind'], Matcher>> | undefined;
+type Mood = 'strict' | 'mild';
 
-  constructor(
-    readonly id: string,
-    readonly written: WrittenRule,
-  ) {
-    const { effect, message, servers, methods, subjects, tools, prompts, resources } = written;
-    this.effect = effect;
-    this.message = message;
-    this.#servers = servers && anyGlob(servers);
-    this.#methods = methods && anyGlob(methods);
-    this.#subjects = subjects && anyGlob(subjects);
-    if (!tools && !prompts && !resources) return;
-    const resource = resources && anyGlob([...resources, ...resources.map(canonicalUri)]);
-    // A template is shown if some of its URIs could be allowed, and hidden only if all are denied.
-    const overlaps = (template: string) => resources?.some((uri) => mayOverlap(uri, template));
-    this.#names = {
-      tool: tools && anyGlob(tools),
-      prompt: prompts && anyGlob(prompts),
-      resource,
-      template: effect === 'allow' ? (template) => overlaps(template) ?? false : resource,
-    };
-  }
+const strictness = ({ effect }: Ruling) => -EFFECTS.indexOf(effect);
 
-  covers(server: string | undefined): boolean {
-    return !this.#servers || (server !== undefined && this.#servers(server));
-  }
-
-  matches({ identity, method, target }: Question): boolean {
-    if (this.#methods ? !this.#methods(method) : !target) return false;
-    if (this.#names && !(target && this.#names[target.kind]?.(target.name))) return false;
-    const { roles, scopes } = this.written;
-    return (
-      (!this.#subjects || this.#subjects(identity.subject)) &&
-      (!roles || roles.some((role) => identity.roles.includes(role))) &&
-      (!scopes || scopes.some((scope) => identity.scopes.includes(scope)))
-    );
-  }
-}
-
-/** Deny beats allow, whatever the order of the rules. */
+/** Deny beats ask beats allow, whatever the order of the rules. */
 export class Policy {
   readonly #byServer = new Map<string | undefined, readonly Rule[]>();
 
   constructor(
-    private readonly rules: readonly Rule[],
-    private readonly fallback: Effect,
+    readonly rules: readonly Rule[],
+    readonly fallback: Effect,
   ) {}
 
+  /**
+   * What cannot be evaluated never widens access: an allow does not match, and the others do. Where
+   * the question has unknowns, this is the strictest ruling that they leave possible.
+   */
   decide(question: Question): Ruling {
-    const ruling = this.#decide(question);
-    const { target } = question;
-    if (ruling.effect === 'deny' || target?.kind !== 'resource') return ruling;
-    // The server may read the URI either way, so both readings must be allowed.
-    const name = canonicalUri(target.name);
-    return name === target.name
-      ? ruling
-      : this.#decide({ ...question, target: { ...target, name } });
+    return this.#inEitherReading(question, 'strict');
+  }
+
+  /** The mildest ruling that the question's unknowns leave possible. */
+  atBest(question: Question): Ruling {
+    return this.#inEitherReading(question, 'mild');
   }
 
   /** Only a caller who signed in with OAuth can go back for more. */
@@ -88,26 +43,63 @@ export class Policy {
     if (identity.method !== 'jwt' && identity.method !== 'introspection') return undefined;
     const allowsWith = (scope: string) =>
       this.decide({ ...question, identity: { ...identity, scopes: [...identity.scopes, scope] } })
-        .effect === 'allow';
-    return this.#rulesFor(server)
+        .effect !== 'deny';
+    return this.#rulesFor(server?.name)
       .flatMap(({ written }) => written.scopes ?? [])
       .find(allowsWith);
   }
 
-  #decide(question: Question): Ruling {
-    const rule = this.#rulesFor(question.server).find((one) => one.matches(question));
-    if (rule) return { effect: rule.effect, rule };
-    return { effect: question.target ? this.fallback : 'allow' };
+  /** A server may read a URI as it is spelled or in its plain form, so the stricter ruling counts. */
+  #inEitherReading(question: Question, mood: Mood): Ruling {
+    const ruling = this.#rule(question, mood);
+    const { target } = question;
+    if (ruling.effect === 'deny' || target?.kind !== 'resource') return ruling;
+    const name = canonicalUri(target.name);
+    if (name === target.name) return ruling;
+    const other = this.#rule(
+      { ...question, target: { ...target, name }, args: { uri: name } },
+      mood,
+    );
+    if (other.effect === 'ask' && ruling.effect === 'ask')
+      return { ...ruling, rules: [...new Set([...ruling.rules, ...other.rules])] };
+    return strictness(other) > strictness(ruling) ? other : ruling;
   }
 
-  /** Those that deny come first. */
+  #rule(question: Question, mood: Mood): Ruling {
+    let asking: Rule[] | undefined;
+    let mayAsk: Rule | undefined;
+    let unevaluated = false;
+    let allowing: Rule | undefined;
+    for (const rule of this.#rulesFor(question.server?.name)) {
+      if (rule.effect === 'allow' && (asking || allowing)) break;
+      const truth = rule.truth(question);
+      if (truth === false) continue;
+      if (rule.effect === 'allow') {
+        if (truth === true || (truth === 'unknown' && mood === 'mild')) allowing = rule;
+      } else if (rule.effect === 'deny') {
+        if (truth !== 'unknown' || mood !== 'mild')
+          return { effect: 'deny', rules: [rule], unevaluated: truth !== true };
+      } else if (truth === 'unknown') {
+        mayAsk ??= rule;
+      } else {
+        unevaluated = asking ? unevaluated : truth !== true;
+        asking = [...(asking ?? []), rule];
+      }
+    }
+    if (asking) return { effect: 'ask', rules: asking, unevaluated };
+    const otherwise: Ruling = allowing
+      ? { effect: 'allow', rules: [allowing] }
+      : { effect: question.target ? this.fallback : 'allow', rules: [] };
+    const askChangesIt = otherwise.effect === (mood === 'mild' ? 'deny' : 'allow');
+    return mayAsk && askChangesIt ? { effect: 'ask', rules: [mayAsk] } : otherwise;
+  }
+
+  /** Strictest first. */
   #rulesFor(server: string | undefined): readonly Rule[] {
     let rules = this.#byServer.get(server);
     if (!rules) {
       const covering = this.rules.filter((rule) => rule.covers(server));
-      rules = ['deny', 'allow'].flatMap((effect) =>
-        covering.filter((rule) => rule.effect === effect),
-      );
+      rules = EFFECTS.flatMap((effect) => covering.filter((rule) => rule.effect === effect));
       this.#byServer.set(server, rules);
     }
     return rules;

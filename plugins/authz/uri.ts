@@ -16,3 +16,10 @@ export function canonicalUri(uri: string): string {
   url.hash = '';
   return url.href;
 }
+
+/** Whether some URI made from `template` could match, judged by the text before any wildcard. */
+export function mayOverlap(pattern: string, template: string): boolean {
+  const [fixed = ''] = pattern.split(/[*?]/, 1);
+  const [stem = ''] = template.split('{', 1);
+  return fixed.startsWith(stem) || (fixed !== pattern && stem.startsWith(fixed));
+}

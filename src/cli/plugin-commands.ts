@@ -1,9 +1,9 @@
 // Commands that belong to a built-in plugin, which its folder declares in commands.js.
 import { existsSync, readdirSync } from 'node:fs';
 import type { Command } from 'commander';
-import type { Host } from '../pipeline/contract.js';
+import type { CheckedFile, Host, Identity, Offered } from '../pipeline/contract.js';
 import type { JsonObject } from '../protocol/json.js';
-import type { ConfigOptions } from './open-gateway.js';
+import type { ServerInfo } from '../upstreams/server.js';
 import type { Output, table } from './output.js';
 
 const BUILT_IN = new URL('../../plugins/', import.meta.url);
@@ -19,6 +19,8 @@ export interface CommandHost {
   run(options: object, work: (output: Output) => Promise<number>): Promise<void>;
   /** Reads the config that `options` name. */
   project(options: object): Promise<Project>;
+  /** Reads a YAML or JSON file with no config, and checks it against a JSON Schema. */
+  readFile<T>(file: string, schema: object): CheckedFile<T>;
   /** An error that ends the command with exit code 2. */
   usageError(message: string): Error;
   table: typeof table;
@@ -27,8 +29,27 @@ export interface CommandHost {
 export interface Project {
   readonly configDir: string;
   readonly stateDir: string;
+  readonly servers: readonly ServerInfo[];
   /** What `setup` would get, for each pipeline entry that uses the built-in plugin. */
-  entries<Options = JsonObject>(use: string): Promise<{ options: Options; host: Host }[]>;
+  entries<Options = JsonObject>(use: string): Promise<ProjectEntry<Options>[]>;
+  /** Starts the servers, and lists what they offer. The lists also pass the pipeline. */
+  survey(): Promise<Survey>;
+  /** Who a stdio client started from this shell would be. */
+  caller(): Promise<Identity>;
+  /** What an exposed tool name could stand for, judged without starting a server. */
+  resolveTool(exposed: string): Promise<{ server: string; tool: string }[]>;
+}
+
+export interface ProjectEntry<Options> {
+  readonly options: Options;
+  readonly host: Host;
+  covers(server?: string): boolean;
+}
+
+export interface Survey {
+  readonly offered: Offered[];
+  /** A sentence for each server that could not be listed. */
+  readonly problems: string[];
 }
 
 export async function addPluginCommands(host: CommandHost): Promise<void> {
@@ -37,26 +58,4 @@ export async function addPluginCommands(host: CommandHost): Promise<void> {
     const module: { default: PluginCommands } = await import(file.href);
     module.default(host);
   }
-}
-
-export async function openProject(options: ConfigOptions): Promise<Project> {
-  const [{ loadConfig }, { createPluginLoader }, { serversOf }] = await Promise.all([
-    import('../config/load.js'),
-    import('../container.js'),
-    import('./open-gateway.js'),
-  ]);
-  const config = loadConfig(options.config);
-  const setting = {
-    config,
-    servers: serversOf(config),
-    logLevel: options.logLevel ?? 'warn',
-    readableLog: true,
-  };
-  const loader = createPluginLoader(setting);
-  return {
-    configDir: config.directory,
-    stateDir: config.stateDir,
-    entries: <Options>(use: string) =>
-      loader.prepare(use) as Promise<{ options: Options; host: Host }[]>,
-  };
 }

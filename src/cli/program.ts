@@ -6,7 +6,7 @@ import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { Output, table } from './output.js';
-import { addPluginCommands, openProject } from './plugin-commands.js';
+import { addPluginCommands } from './plugin-commands.js';
 
 const examples = (...lines: string[]) => `\nExamples:\n${lines.map((l) => `  ${l}`).join('\n')}`;
 
@@ -119,8 +119,32 @@ export async function createProgram(
       exitWith(await (await import('./auth.js')).status(server, options, output(options))),
     );
 
+  const approvals = program.command('approvals').summary('answer the calls that wait in the queue');
+  printing('list', 'show each waiting call with its arguments', approvals).action(async (options) =>
+    exitWith(await (await import('./approvals.js')).list(options, output(options))),
+  );
+  for (const verb of ['approve', 'deny']) {
+    printing(
+      verb,
+      `${verb} one call, as the caller that GATEKIT_TOKEN or authn says you are`,
+      approvals,
+    )
+      .argument('<id>', 'its id, as "gatekit approvals list" prints it')
+      .action(async (id, options) =>
+        exitWith(
+          await (await import('./approvals.js')).answer(
+            id,
+            verb === 'approve',
+            options,
+            output(options),
+          ),
+        ),
+      );
+  }
+
   // The gateway starts sooner for not looking into the plugins' folders.
   if (program.commands.some((command) => command.name() === process.argv[2])) return program;
+  const { readCheckedFile } = await import('../config/checked-file.js');
   await addPluginCommands({
     group: (name, summary) => program.command(name).summary(summary),
     command: (group, name, summary) => printing(name, summary, group),
@@ -128,7 +152,9 @@ export async function createProgram(
       const { reportingFailure } = await import('./with-client.js');
       exitWith(await reportingFailure(output(options), () => work(output(options))));
     },
-    project: (options) => openProject(options as ConfigOptions),
+    project: async (options) =>
+      (await import('./project.js')).openProject(options as ConfigOptions),
+    readFile: readCheckedFile,
     usageError: (message) => new ExitError(EXIT.usage, message),
     table,
   });

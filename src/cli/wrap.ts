@@ -8,6 +8,7 @@ import type { Config, LogLevel } from '../config/model.js';
 import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
 import { YamlFile } from '../config/yaml-file.js';
 import { createGateway } from '../container.js';
+import { withRounds } from '../listeners/modern/wrapped-rounds.js';
 import { StdioListener } from '../listeners/stdio.js';
 import { serverInfo } from '../upstreams/server.js';
 import { WrappedServer } from '../upstreams/wrapped-server.js';
@@ -54,7 +55,7 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
     throw new ExitError(EXIT.cannotRun, `The server ${(await server.closed).what}.`);
   }
   const session = gateway.wrap(listener.link, server);
-  await listener.run(session, server.closed);
+  await listener.run(withRounds(session, listener.link, gateway), server.closed);
 
   const { exit } = await server.closed;
   if (!exit.started) return EXIT.cannotRun;

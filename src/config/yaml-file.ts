@@ -30,7 +30,7 @@ export class YamlFile {
 
   constructor(
     readonly name: string,
-    text: string,
+    readonly text: string,
   ) {
     // Pretty errors would quote the line, which may hold a credential.
     const options = { lineCounter: this.#lines, merge: true, prettyErrors: false };
@@ -61,8 +61,11 @@ export class YamlFile {
     return this.#problemAt((key ?? node)?.range?.[0] ?? 0, cause, suggestion);
   }
 
-  error(path: Path, cause: string, suggestion?: string): ConfigError {
-    return new ConfigError([this.problem(path, cause, suggestion)]);
+  /** @param word points into a value that spans lines, at where this first stands */
+  error(path: Path, cause: string, suggestion?: string, word?: string): ConfigError {
+    const [start = 0, end = 0] = this.#find(path).node?.range ?? [];
+    const within = word ? this.text.slice(start, end).indexOf(word) : 0;
+    return new ConfigError([this.#problemAt(start + Math.max(within, 0), cause, suggestion)]);
   }
 
   /** A scalar as it was typed, before variables were expanded or `1.10` became a number. */

@@ -1,3 +1,4 @@
+import type { ApprovalRequest } from '../approvals/terms.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
 import type { Context, Findings, Identity, Params, RefusalDetails } from './contract.js';
 import type { Exchange } from './exchange.js';
@@ -13,18 +14,33 @@ export class Denial extends Error {
   }
 }
 
+/** Holds a message for a person's approval. */
+export interface Holder {
+  hold(request: ApprovalRequest): Promise<void>;
+}
+
 /** One plugin's view of an exchange. What it changes here counts only once its stage adopts it. */
 export class PluginContext implements Context {
   readonly #exchange: Exchange;
   readonly #findings: Findings;
+  readonly #holder: Holder;
   #params: JsonObject;
+  readonly #lendsCopies: boolean;
   #copyOnRead: boolean;
   #identity: Identity;
 
-  constructor(exchange: Exchange, params: JsonObject, findings: Findings, copyOnRead: boolean) {
+  constructor(
+    exchange: Exchange,
+    params: JsonObject,
+    findings: Findings,
+    copyOnRead: boolean,
+    holder: Holder,
+  ) {
+    this.#holder = holder;
     this.#exchange = exchange;
     this.#findings = findings;
     this.#params = params;
+    this.#lendsCopies = copyOnRead;
     this.#copyOnRead = copyOnRead;
     this.#identity = exchange.identity;
   }
@@ -98,6 +114,18 @@ export class PluginContext implements Context {
 
   get signal() {
     return this.#exchange.signal;
+  }
+
+  get listed() {
+    return this.#exchange.passage.listed;
+  }
+
+  get rawResult() {
+    return this.#lendsCopies ? cloneJson(this.#exchange.rawResult) : this.#exchange.rawResult;
+  }
+
+  requireApproval(request: ApprovalRequest = {}): Promise<void> {
+    return this.#holder.hold(request);
   }
 
   deny(reason: string, details?: RefusalDetails): never {

@@ -1,9 +1,11 @@
 // What a plugin is, and what it is given. "gatekit/plugin" exports all of it.
+import type { Approval, ApprovalRequest } from '../approvals/terms.js';
 import type { Path } from '../config/yaml-file.js';
 import type { RpcError } from '../protocol/errors.js';
 import type { Json, JsonObject } from '../protocol/json.js';
 import type { ClientLink, Credentials } from '../protocol/origin.js';
 import type { Target } from '../router/targets.js';
+import type { SharedStore } from '../store/shared-store.js';
 import type { Store } from '../store/store.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
@@ -29,6 +31,22 @@ export interface Plugin {
   close?(): void | Promise<void>;
   /** Checks each HTTP request before it is read. Messages pass `handle` all the same. */
   readonly gate?: Gate;
+  /** New names for tools, by their own. The router applies them, so plugins still see the own ones. */
+  readonly toolNames?: Readonly<Record<string, string>>;
+  /** Has `wrap` fetch the server's lists if the client has not, so that targets have definitions. */
+  readonly needsDefinitions?: boolean;
+  /** For `gatekit check`: warnings about the options, given what the running servers in scope offer. */
+  review?(offered: readonly Offered[]): Iterable<string>;
+}
+
+/** All that one server lists, as it sent it. */
+export interface Offered {
+  readonly server: ServerInfo;
+  readonly tools: readonly JsonObject[];
+  readonly prompts: readonly JsonObject[];
+  readonly resources: readonly JsonObject[];
+  readonly templates: readonly JsonObject[];
+  readonly instructions?: string;
 }
 
 export interface Gate {
@@ -54,6 +72,8 @@ export interface Host {
   readonly logger: Logger;
   /** This pipeline entry's own part of the store. */
   readonly store: Store;
+  /** On disk, for all entries and processes that use this plugin with this `state_dir`. */
+  readonly sharedStore: SharedStore;
   readonly metrics: Metrics;
   /** The config file's folder, which relative paths start from. */
   readonly configDir: string;
@@ -61,6 +81,9 @@ export interface Host {
   readonly servers: readonly ServerInfo[];
   /** False when the entry would rather let messages pass than have this plugin's faults stop them. */
   readonly critical: boolean;
+  readonly shadow: boolean;
+  /** Tells clients that what this plugin lets into their lists has changed. */
+  listsChanged(): void;
   /** An error to throw from `setup`, which points at an option in the config file. */
   optionError(path: Path, cause: string, suggestion?: string): Error;
   /** Reads a YAML or JSON file, relative to `configDir`, and checks it against a JSON Schema. */
@@ -69,8 +92,8 @@ export interface Host {
 
 export interface CheckedFile<T> {
   readonly value: T;
-  /** An error to throw from `setup`, which points at a value in this file. */
-  error(path: Path, cause: string, suggestion?: string): Error;
+  /** An error to throw from `setup`, which points at a value in this file, or at `word` within it. */
+  error(path: Path, cause: string, suggestion?: string, word?: string): Error;
 }
 
 /** What is known of a message, both while it passes and afterwards. */
@@ -106,6 +129,12 @@ export interface Context extends MessageFacts {
   readonly signal: AbortSignal;
   /** Refuses the message. The sender reads the reason, so keep detected values out of it. */
   deny(reason: string, details?: RefusalDetails): never;
+  /** For a list, or a message about an entry of one: the server's whole list of that kind, by name. */
+  readonly listed: ReadonlyMap<string, JsonObject> | undefined;
+  /** Once `next()` has resolved: the result before any plugin saw it. */
+  readonly rawResult: JsonObject | undefined;
+  /** Holds the message, with its present params, until a person says yes. Otherwise it is refused. */
+  requireApproval(request?: ApprovalRequest): Promise<void>;
   /** Adds to this plugin's decision, which observers see. */
   report(findings: Findings): void;
 }
@@ -151,6 +180,7 @@ export interface Decision extends Findings {
   readonly shadow?: true;
   readonly code?: string;
   readonly reason?: string;
+  readonly approval?: Approval;
 }
 
 export interface Outcome extends MessageFacts {

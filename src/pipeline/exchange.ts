@@ -17,6 +17,7 @@ export class Exchange {
   identity: Identity;
   /** The params that left the chain, once they have. */
   delivered: JsonObject | undefined;
+  rawResult: JsonObject | undefined;
   #finished = false;
 
   constructor(
@@ -36,7 +37,8 @@ export class Exchange {
     // A plugin may have answered or refused without waiting for the rest of the chain.
     if (this.#finished || this.passage.cancellation?.cancelled) throw cancelledError();
     this.delivered = params;
-    return this.passage.deliver(params, this.identity);
+    this.rawResult = await this.passage.deliver(params, this.identity);
+    return this.rawResult;
   }
 
   finish(result: JsonObject | undefined, thrown?: unknown): Outcome {

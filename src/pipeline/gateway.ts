@@ -8,6 +8,7 @@ import type { Signer } from '../store/signer.js';
 import type { MetricsRegistry } from '../telemetry/metrics.js';
 import type { ConnectionTools } from '../upstreams/connections/connection.js';
 import { Fleet, type ScreenProbe } from '../upstreams/fleet.js';
+import { TOOLS } from '../upstreams/list-kinds.js';
 import type { WrappedServer } from '../upstreams/wrapped-server.js';
 import type { SessionInfo } from './contract.js';
 import type { Pipeline } from './pipeline.js';
@@ -29,8 +30,14 @@ export class Gateway {
     this.fleet = new Fleet(config, tools, signer, this.#screenProbe);
     this.#offerings = this.fleet.pools.map((pool) => ({
       pool,
-      naming: new Naming(config.naming, pool.config, tools.logger),
+      naming: new Naming(
+        config.naming,
+        pool.config,
+        pipeline.wishesFor(pool.info.name).toolNames,
+        tools.logger,
+      ),
     }));
+    pipeline.events.on('lists', () => this.fleet.announceLists());
   }
 
   /** A session with the configured servers. */
@@ -45,7 +52,23 @@ export class Gateway {
 
   /** A session with one server, unchanged. */
   wrap(link: ClientLink, server: WrappedServer): Session {
-    return new Session(link, this.pipeline, (relay) => new PassThroughRouter(server, relay));
+    const { pipeline } = this;
+    const wishes = pipeline.wishesFor(server.info.name);
+    const session = new Session(
+      link,
+      pipeline,
+      (relay) => new PassThroughRouter(server, relay, wishes),
+    );
+    pipeline.events.on('lists', () => session.router.announceLists());
+    return session;
+  }
+
+  /** The servers and own names that an exposed tool name could stand for, judged without their lists. */
+  spell(exposed: string): { server: string; tool: string }[] {
+    return this.#offerings.flatMap(({ pool, naming }) => {
+      const tool = naming.spell(TOOLS, exposed);
+      return tool === undefined ? [] : { server: pool.info.name, tool };
+    });
   }
 
   async close(signal?: NodeJS.Signals): Promise<void> {

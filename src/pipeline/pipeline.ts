@@ -1,9 +1,13 @@
+import type { EventEmitter } from 'node:events';
+import type { Approvals } from '../approvals/approvals.js';
 import { settlesWithin } from '../protocol/duration.js';
 import { RpcError } from '../protocol/errors.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
 import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
-import type { Outcome, SessionInfo } from './contract.js';
+import type { Wishes } from '../router/pass-through-router.js';
+import type { ApprovalParts } from './approval-step.js';
+import type { Offered, Outcome, SessionInfo } from './contract.js';
 import { Exchange } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
 import { Stage } from './stage.js';
@@ -15,13 +19,40 @@ interface Chain {
 }
 
 /** The plugins in the order of the config. Messages go down it; results come back up. */
-export class Pipeline {
+export class Pipeline implements ApprovalParts {
   readonly #chains = new Map<string | undefined, Chain>();
   readonly #watchdog = new Watchdog();
   #inFlight = 0;
   #onIdle: (() => void) | undefined;
 
-  constructor(readonly plugins: readonly LoadedPlugin[]) {}
+  /** @param events has `lists` when a plugin says that what it lets into lists has changed */
+  constructor(
+    readonly plugins: readonly LoadedPlugin[],
+    readonly approvals: Approvals,
+    readonly events: EventEmitter<{ lists: [] }>,
+  ) {}
+
+  pass(passage: Passage, { session, credentials }: Exchange): Promise<JsonObject> {
+    return this.run(passage, session, credentials);
+  }
+
+  /** What the enforcing plugins for one server ask of the router. */
+  wishesFor(server: string): Wishes {
+    const plugins = this.plugins.filter(({ entry }) => covers(entry, server));
+    const names = plugins.flatMap(({ entry, instance }) =>
+      entry.shadow ? [] : Object.entries(instance.toolNames ?? {}),
+    );
+    return {
+      toolNames: new Map(names),
+      needsDefinitions: plugins.some(({ instance }) => instance.needsDefinitions),
+    };
+  }
+
+  review(offered: readonly Offered[]): string[] {
+    return this.plugins.flatMap(({ entry, instance }) => [
+      ...(instance.review?.(offered.filter(({ server }) => covers(entry, server.name))) ?? []),
+    ]);
+  }
 
   async run(passage: Passage, session: SessionInfo, credentials: Credentials): Promise<JsonObject> {
     const { handlers, observers } = this.#chainFor(passage.server?.name);
@@ -30,7 +61,7 @@ export class Pipeline {
       const plugin = handlers[index];
       if (!plugin) return exchange.deliver(params);
       const proceed = (passed: JsonObject) => from(index + 1, passed);
-      return new Stage(plugin, exchange, params, proceed, this.#watchdog).run();
+      return new Stage(plugin, exchange, params, proceed, this.#watchdog, this).run();
     };
 
     this.#inFlight++;

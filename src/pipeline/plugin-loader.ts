@@ -1,29 +1,35 @@
-import { relative, resolve } from 'node:path';
+import { EventEmitter } from 'node:events';
+import { resolve } from 'node:path';
+import { Approvals } from '../approvals/approvals.js';
+import { readCheckedFile } from '../config/checked-file.js';
 import { ConfigError } from '../config/config-error.js';
 import type { Config, PluginEntry } from '../config/model.js';
 import { validate } from '../config/validate.js';
-import { YamlFile } from '../config/yaml-file.js';
 import { formatDuration, settlesWithin } from '../protocol/duration.js';
 import { messageOf } from '../protocol/errors.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
+import type { SharedStores } from '../store/shared-store.js';
 import { type Store, scopedStore } from '../store/store.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { ServerInfo } from '../upstreams/server.js';
 import type { Host, Plugin, PluginDefinition } from './contract.js';
 import { findPlugin } from './find-plugin.js';
-import type { LoadedPlugin } from './loaded-plugin.js';
+import { covers, type LoadedPlugin } from './loaded-plugin.js';
 import { Pipeline } from './pipeline.js';
 
 const MIN_SETUP_TIMEOUT_MS = 30_000;
 
 /** Sets up the config's plugins: all of them or, if one fails, none. */
 export class PluginLoader {
+  readonly #events = new EventEmitter<{ lists: [] }>();
+
   constructor(
     private readonly config: Config,
     private readonly servers: readonly ServerInfo[],
     private readonly logger: Logger,
     private readonly store: Store,
+    private readonly sharedStores: SharedStores,
     private readonly metrics: Metrics,
   ) {}
 
@@ -40,6 +46,8 @@ export class PluginLoader {
       checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
     }
     const loaded: LoadedPlugin[] = [];
+    const approvals = new Approvals(this.sharedStores, this.config.inputWaitMs, this.logger);
+    const pipeline = new Pipeline(loaded, approvals, this.#events);
     try {
       for (const { entry, definition, options } of checked) {
         const { name, immutable = false } = definition;
@@ -49,18 +57,21 @@ export class PluginLoader {
         loaded.push({ name, entry, immutable, instance, logger: host.logger });
       }
     } catch (error) {
-      await new Pipeline(loaded).close();
+      await pipeline.close();
       throw error;
     }
-    return new Pipeline(loaded);
+    return pipeline;
   }
 
   /** What `setup` would be given for each entry that uses a built-in, for that plugin's commands. */
-  async prepare(use: string): Promise<{ options: JsonObject; host: Host }[]> {
+  async prepare(
+    use: string,
+  ): Promise<{ options: JsonObject; host: Host; covers(server?: string): boolean }[]> {
     const entries = this.config.pipeline.filter((entry) => entry.use === use);
     const prepared = entries.map(async (entry, at) => ({
       options: this.#checkOptions(entry, await findPlugin(entry, this.config)),
       host: this.#host(entry, use, at),
+      covers: (server?: string) => covers(entry, server),
     }));
     return Promise.all(prepared);
   }
@@ -100,22 +111,17 @@ export class PluginLoader {
     return {
       logger: this.logger.child({ plugin: name }),
       store: scopedStore(this.store, `${name}#${namesakes}:`),
+      sharedStore: this.sharedStores(name),
       metrics: this.metrics,
       configDir: directory,
       stateDir,
       servers: this.servers,
       critical: entry.critical,
+      shadow: entry.shadow,
+      listsChanged: () => this.#events.emit('lists'),
       optionError: (path, cause, suggestion) =>
         source.error([...entry.path, 'with', ...path], cause, suggestion),
-      readFile: <T>(path: string, schema: object) => {
-        const file = YamlFile.read(displayPath(resolve(directory, path)));
-        return { value: validate<T>(file, file.value, schema), error: file.error.bind(file) };
-      },
+      readFile: (path, schema) => readCheckedFile(resolve(directory, path), schema),
     };
   }
-}
-
-function displayPath(absolute: string): string {
-  const fromHere = relative(process.cwd(), absolute);
-  return fromHere === '' || fromHere.startsWith('..') ? absolute : fromHere;
 }

@@ -1,10 +1,13 @@
+import type { ApprovalRequest } from '../approvals/terms.js';
 import { deferred } from '../protocol/deferred.js';
 import { formatDuration } from '../protocol/duration.js';
-import { RpcError } from '../protocol/errors.js';
+import { isGatewayError, RpcError } from '../protocol/errors.js';
 import { cloneJson, equalJson, isObject, type JsonObject } from '../protocol/json.js';
 import { parseJson, stringifyJson } from '../protocol/json-text.js';
+import { InputRequired } from '../protocol/modern.js';
 import { isTargeted, targetOf } from '../router/targets.js';
-import { Denial, PluginContext } from './context.js';
+import { type ApprovalParts, requireApproval } from './approval-step.js';
+import { Denial, type Holder, PluginContext } from './context.js';
 import type { Decision } from './contract.js';
 import type { Exchange } from './exchange.js';
 import type { LoadedPlugin } from './loaded-plugin.js';
@@ -14,7 +17,7 @@ import type { Watchdog, Watched } from './watchdog.js';
 type Draft = { -readonly [Key in keyof Decision]: Decision[Key] };
 
 /** One plugin's turn with one message: its timeout, its decision, shadow mode and `critical`. */
-export class Stage implements Watched {
+export class Stage implements Watched, Holder {
   readonly #answer = deferred<JsonObject>();
   readonly #decision: Draft;
   readonly #context: PluginContext;
@@ -24,6 +27,7 @@ export class Stage implements Watched {
   #restResult: JsonObject | undefined;
   #restError: unknown;
   #over = false;
+  #holding = false;
 
   constructor(
     private readonly plugin: LoadedPlugin,
@@ -31,10 +35,11 @@ export class Stage implements Watched {
     private readonly params: JsonObject,
     private readonly proceed: (params: JsonObject) => Promise<JsonObject>,
     private readonly watchdog: Watchdog,
+    private readonly approvalParts: ApprovalParts,
   ) {
     this.#decision = { plugin: plugin.name, action: 'allowed' };
     if (plugin.entry.shadow) this.#decision.shadow = true;
-    this.#context = new PluginContext(exchange, params, this.#decision, !plugin.immutable);
+    this.#context = new PluginContext(exchange, params, this.#decision, !plugin.immutable, this);
     exchange.decisions.push(this.#decision);
   }
 
@@ -42,11 +47,37 @@ export class Stage implements Watched {
     try {
       const returned = this.plugin.instance.handle?.(this.#context, this.#next);
       Promise.resolve(returned).then(this.#onReturn, this.#onThrow);
-      if (!this.#rest) this.#startClock();
+      if (!this.#rest && !this.#holding) this.#startClock();
     } catch (error) {
       this.#onThrow(error);
     }
     return this.#answer.promise;
+  }
+
+  /** A refusal here ends the stage, so a plugin that catches it cannot let the message through. */
+  async hold(request: ApprovalRequest): Promise<void> {
+    const { plugin, exchange } = this;
+    if (this.#rest) throw new TypeError('Approval must be required before next()');
+    const note = (findings: Partial<Decision>) => Object.assign(this.#decision, findings);
+    const asking = {
+      plugin,
+      exchange,
+      params: this.#adoptParams(),
+      identity: this.#context.identity,
+      note,
+    };
+    this.#holding = true;
+    this.watchdog.release(this);
+    try {
+      await requireApproval(request, asking, this.approvalParts);
+      this.#holding = false;
+      this.#startClock();
+    } catch (error) {
+      if (error instanceof InputRequired || isGatewayError(error, 'cancelled')) this.#end(error);
+      else if (error instanceof Denial) this.#deny(error);
+      else this.#fail('plugin_failed', error);
+      throw error;
+    }
   }
 
   expire(): void {
@@ -59,6 +90,7 @@ export class Stage implements Watched {
     if (this.#lent) return this.#lent;
     // Too late: the message was refused, or went on without this plugin.
     if (this.#over) return new Promise(() => {});
+    if (this.#holding) throw new TypeError('requireApproval() must be awaited before next()');
     const params = this.#adoptParams();
     this.#adoptIdentity();
     this.watchdog.release(this);

@@ -25,10 +25,14 @@ export class ExactNumber extends Number {
 let standIn: ((digits: string) => string) | undefined;
 
 /** Node 20 has no `JSON.rawJSON`, so exact numbers leave `JSON.stringify` as stand-in strings. */
-export function stringifyWithStandIns(value: unknown, write: (digits: string) => string): string {
+export function stringifyWithStandIns(
+  value: unknown,
+  write: (digits: string) => string,
+  indent?: number,
+): string {
   standIn = write;
   try {
-    return JSON.stringify(value);
+    return JSON.stringify(value, undefined, indent);
   } finally {
     standIn = undefined;
   }

@@ -23,9 +23,9 @@ export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Js
   return inexact ? parseExactly(text, inexact) : value;
 }
 
-export function stringifyJson(value: unknown): string {
+export function stringifyJson(value: unknown, indent?: number): string {
   standInsWritten = false;
-  const text = stringifyWithStandIns(value, writeStandIn);
+  const text = stringifyWithStandIns(value, writeStandIn, indent);
   return standInsWritten ? text.replace(QUOTED_STAND_IN, '$1') : text;
 }
 

@@ -74,3 +74,17 @@ export function sortedJson(value: Json | undefined): Json {
       .map((key) => [key, sortedJson(value[key])]),
   );
 }
+
+/** With each exact number as the nearest plain one, for code that knows no other. Copies only what changes. */
+export function plainJson(value: Json | undefined): unknown {
+  if (value instanceof Number) return value.valueOf();
+  if (typeof value !== 'object' || value === null) return value;
+  let copy: object | undefined;
+  for (const [key, member] of Object.entries(value)) {
+    const plain = plainJson(member);
+    if (plain === member) continue;
+    copy ??= isArray(value) ? [...value] : { ...value };
+    Reflect.set(copy, key, plain);
+  }
+  return copy ?? value;
+}

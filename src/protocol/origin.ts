@@ -27,6 +27,16 @@ export interface Terms {
   readonly logLevel?: string;
 }
 
+/** What Gatekit keeps between the rounds of one stateless call, in the state that the client carries. */
+export interface Rounds {
+  /** The notes of the round before, and the client's answers to what they say was asked. */
+  readonly brought: JsonObject;
+  readonly answers: JsonObject;
+  readonly upstreamState?: string;
+  /** For the next round. */
+  readonly notes: JsonObject;
+}
+
 /** The client's end of a session. */
 export interface ClientLink {
   readonly client: Endpoint;
@@ -46,6 +56,10 @@ export interface Origin {
   /** The same object for requests that are known to come from one client. */
   readonly party: object;
   readonly terms?: Terms;
+  /** Set if the client can be asked things by having it repeat this request. */
+  readonly rounds?: Rounds;
+  /** The way to the client's user, where `client` is not. */
+  readonly person?: Endpoint;
   /** An error if the transport described a tool call differently from its body. */
   checkCall?(definition: JsonObject, params: JsonObject): Error | undefined;
   /** Told of a refusal, which the transport may have a way of its own to say. */

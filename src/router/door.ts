@@ -14,6 +14,8 @@ export interface Passage {
   readonly params: JsonObject;
   readonly server?: ServerInfo;
   readonly target?: Target;
+  /** The server's whole list of the kind that the message is about. */
+  readonly listed?: ReadonlyMap<string, JsonObject>;
   readonly cancellation?: Cancellation;
   /** The client's request that it is, or belongs to. */
   readonly origin?: Origin;

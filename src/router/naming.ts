@@ -14,25 +14,29 @@ export class Naming {
   readonly #after: string;
   readonly #maxLength: number;
   readonly #aliased: ReadonlyMap<string, string>;
+  readonly #renamed: ReadonlyMap<string, string>;
   readonly #tables = new WeakMap<Listing, ReadonlyMap<string, string>>();
   readonly #warned = new Set<string>();
 
   constructor(
     { template, maxLength }: NamingConfig,
     private readonly server: Pick<UpstreamConfig, 'name' | 'prefix' | 'aliases'>,
+    /** From a tool's own name to what stands for it within the template. */
+    private readonly renames: ReadonlyMap<string, string>,
     private readonly logger: Logger,
   ) {
     const filled = server.prefix ? template.replaceAll('{server}', server.prefix) : '{tool}';
     [this.#before = '', this.#after = ''] = filled.split('{tool}');
     // A name that Gatekit adds nothing to is the server's own business, however long.
     this.#maxLength = filled === '{tool}' ? Number.POSITIVE_INFINITY : maxLength;
+    this.#renamed = new Map([...renames].map(([own, name]) => [name, own]));
     this.#aliased = new Map([...server.aliases].map(([own, alias]) => [alias, own]));
   }
 
   expose(kind: ListKind, own: string): string {
     const alias = kind === TOOLS ? this.server.aliases.get(own) : undefined;
     if (alias) return alias;
-    const full = this.#before + own + this.#after;
+    const full = this.#fullName(kind, own);
     if (full.length <= this.#maxLength) return full;
     const digest = createHash('sha256').update(full).digest('hex').slice(0, DIGEST_LENGTH);
     return `${full.slice(0, this.#keptLength)}_${digest}`;
@@ -43,7 +47,8 @@ export class Naming {
     const aliased = kind === TOOLS ? this.#aliased.get(exposed) : undefined;
     if (aliased !== undefined) return aliased;
     if (!exposed.startsWith(this.#before) || !exposed.endsWith(this.#after)) return undefined;
-    return exposed.slice(this.#before.length, exposed.length - this.#after.length);
+    const spelled = exposed.slice(this.#before.length, exposed.length - this.#after.length);
+    return (kind === TOOLS && this.#renamed.get(spelled)) || spelled;
   }
 
   /** Whether `exposed` could be one of this server's names, judged without its list. */
@@ -63,6 +68,10 @@ export class Naming {
     return table;
   }
 
+  #fullName(kind: ListKind, own: string): string {
+    return this.#before + ((kind === TOOLS && this.renames.get(own)) || own) + this.#after;
+  }
+
   get #keptLength(): number {
     return this.#maxLength - DIGEST_LENGTH - 1;
   }
@@ -75,7 +84,9 @@ export class Naming {
       else
         this.#warn(`The alias "${alias}" is for "${own}", a tool that the server does not list.`);
     }
-    for (const own of entries.keys()) {
+    // A name that the config gave cannot be taken over by a tool that the server adds.
+    const given = (own: string) => Number(this.renames.has(own));
+    for (const own of [...entries.keys()].sort((a, b) => given(b) - given(a))) {
       if (aliases.has(own)) continue;
       const exposed = this.expose(kind, own);
       if (table.has(exposed)) {
@@ -88,7 +99,7 @@ export class Naming {
           'It has an app, whose page may call tools by their own names. "prefix: false" keeps them.',
         );
       }
-      if (exposed === this.#before + own + this.#after) continue;
+      if (exposed === this.#fullName(kind, own)) continue;
       const why = `its full name is longer than ${this.#maxLength} characters`;
       this.#warn(`"${own}" is exposed as "${exposed}", as ${why}. An alias would read better.`);
     }

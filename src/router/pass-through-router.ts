@@ -1,33 +1,47 @@
 import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
-import { freezeJson, type Json, type JsonObject, memberAt } from '../protocol/json.js';
-import { LISTEN, META, withMeta } from '../protocol/modern.js';
+import { GatewayError } from '../protocol/errors.js';
+import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
+import { NO_PARAMS } from '../protocol/messages.js';
+import { hasEnvelope, LISTEN, META, withMeta } from '../protocol/modern.js';
 import { screenInputRequests } from '../upstreams/eras/input-requests.js';
-import { LIST_KINDS, type ListKind } from '../upstreams/list-kinds.js';
-import { entriesOf } from '../upstreams/listing.js';
+import { LIST_KINDS, type ListKind, PROMPTS, TOOLS } from '../upstreams/list-kinds.js';
 import type { WrappedServer } from '../upstreams/wrapped-server.js';
 import type { Relay } from './relay.js';
 import type { Router } from './router.js';
-import { LIST_OF, type Target, targetOf } from './targets.js';
+import { LIST_OF, type Target, targetOf, withTargetName } from './targets.js';
+import { WrappedDefinitions } from './wrapped-definitions.js';
 
-const MAX_DEFINITIONS = 100_000;
+/** What the plugins have asked of the router. */
+export interface Wishes {
+  /** From a tool's own name to the one that clients see. */
+  readonly toolNames: ReadonlyMap<string, string>;
+  readonly needsDefinitions: boolean;
+}
 
 /** For `wrap`: one server, and every message goes to it as it is, the handshake and pages included. */
 export class PassThroughRouter implements Router {
-  /** Learnt from the lists that the client asks for. */
-  readonly #definitions = new Map<ListKind, Map<string, JsonObject>>();
+  readonly #definitions: WrappedDefinitions;
   /** A subscription is known by its request's id, which differs on the two sides. */
   readonly #subscriptions = new Map<Json | undefined, Json | undefined>();
+  readonly #ownNames: ReadonlyMap<string, string>;
+  /** The lists that a client with a handshake has asked for. */
+  readonly #listed = new Set<ListKind>();
 
   constructor(
     private readonly server: WrappedServer,
     private readonly relay: Relay,
+    private readonly wishes: Wishes,
   ) {
+    this.#definitions = new WrappedDefinitions(server);
+    this.#ownNames = new Map([...wishes.toolNames].map(([own, shown]) => [shown, own]));
     server.listen({
       request: (request) => relay.requestClient(server, request),
-      notification: (method, params) =>
-        relay.notifyClient(server, method, params, undefined, (passed) =>
+      notification: (method, params) => {
+        this.#definitions.onNotification(method);
+        return relay.notifyClient(server, method, params, undefined, (passed) =>
           this.#exposeSubscription(passed),
-        ),
+        );
+      },
       congested: (relieved) => relay.link.client.pause(relieved),
     });
   }
@@ -36,23 +50,30 @@ export class PassThroughRouter implements Router {
     const { method, params } = request;
     let target: Target | undefined;
     try {
-      target = targetOf(method, params);
+      target = this.#resolve(targetOf(method, params));
     } catch (error) {
       return this.relay.reject(request, error);
     }
-    const definition = target && this.#definitions.get(LIST_OF[target.kind])?.get(target.name);
+    const kind = target ? LIST_OF[target.kind] : LIST_KINDS.find((list) => list.method === method);
+    if (this.wishes.needsDefinitions && (kind === TOOLS || kind === PROMPTS)) {
+      await this.#definitions.complete(kind, params, target?.name);
+    }
+    const listed = kind && this.#definitions.of(kind);
     let sent: JsonObject | undefined;
     const result = await this.relay.requestServer(this.server, request, {
-      target: target && { ...target, definition },
+      listed,
+      target: target && { ...target, definition: listed?.get(target.name) },
+      params: target && this.#ownNames.size > 0 ? withTargetName(method, params, target) : params,
       send: async (screened, options) => {
         sent = await this.#send(request, screened, options);
         return sent;
       },
     });
+    const shown = method === TOOLS.method ? this.#renamed(result) : result;
     // What a plugin changed for this caller is not for a shared cache.
-    return result !== sent && result.cacheScope === 'public'
-      ? { ...result, cacheScope: 'private' }
-      : result;
+    return shown !== sent && shown.cacheScope === 'public'
+      ? { ...shown, cacheScope: 'private' }
+      : shown;
   }
 
   notification(method: string, params: JsonObject): Promise<void> {
@@ -63,8 +84,32 @@ export class PassThroughRouter implements Router {
     this.server.pause(relieved);
   }
 
+  /** What the plugins let through has changed. */
+  announceLists(): void {
+    for (const { changed } of this.#listed)
+      void this.relay.notifyClient(this.server, changed, NO_PARAMS);
+  }
+
   close(signal?: NodeJS.Signals): Promise<void> {
     return this.server.close(signal);
+  }
+
+  #resolve(asked: Target | undefined): Target | undefined {
+    if (asked?.kind !== 'tool') return asked;
+    const own = this.#ownNames.get(asked.name);
+    if (own !== undefined) return { kind: 'tool', name: own };
+    if (!this.wishes.toolNames.has(asked.name)) return asked;
+    throw new GatewayError('unknown_tool', `Unknown tool: ${asked.name}`);
+  }
+
+  #renamed(list: JsonObject): JsonObject {
+    if (this.#ownNames.size === 0 || !isArray(list.tools)) return list;
+    const tools = list.tools.filter(isObject).flatMap((tool): JsonObject[] => {
+      const name = this.wishes.toolNames.get(String(tool.name));
+      if (name !== undefined) return [{ ...tool, name }];
+      return this.#ownNames.has(String(tool.name)) ? [] : [tool];
+    });
+    return { ...list, tools };
   }
 
   async #send(request: IncomingRequest, params: JsonObject, options: RequestOptions) {
@@ -83,7 +128,8 @@ export class PassThroughRouter implements Router {
     }
     const result = await server.request(method, params, options);
     const kind = LIST_KINDS.find((list) => list.method === method);
-    if (kind) this.#learn(kind, result, params.cursor === undefined);
+    if (kind) this.#definitions.learn(kind, result);
+    if (kind && !hasEnvelope(params)) this.#listed.add(kind);
     if (!result.inputRequests || !origin) return result;
     const asker = { request: (question: IncomingRequest) => relay.requestClient(server, question) };
     return {
@@ -95,13 +141,5 @@ export class PassThroughRouter implements Router {
   #exposeSubscription(message: JsonObject): JsonObject {
     const id = this.#subscriptions.get(memberAt(message, '_meta', META.subscription));
     return id === undefined ? message : withMeta(message, { [META.subscription]: id });
-  }
-
-  #learn(kind: ListKind, page: JsonObject, isFirstPage: boolean): void {
-    const known = (!isFirstPage && this.#definitions.get(kind)) || new Map<string, JsonObject>();
-    this.#definitions.set(kind, known);
-    for (const [name, entry] of entriesOf(kind, page)) {
-      if (known.size < MAX_DEFINITIONS) known.set(name, freezeJson(entry));
-    }
   }
 }

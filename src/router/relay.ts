@@ -15,6 +15,7 @@ export interface Leg {
   /** In the server's own names. Defaults to the request's params. */
   readonly params?: JsonObject;
   readonly target?: Target;
+  readonly listed?: Passage['listed'];
   /** Takes the place of sending the request as it is. */
   readonly send?: (
     params: JsonObject,
@@ -97,7 +98,7 @@ export class Relay {
 
   #request(direction: Direction, server: Server, request: IncomingRequest, leg: Leg) {
     const { method, cancellation, origin } = request;
-    const { params = request.params, target, expose = unchanged } = leg;
+    const { params = request.params, target, listed, expose = unchanged } = leg;
     const toServer = direction === 'to-server';
 
     request.screenCancellation = async (notice) => {
@@ -134,6 +135,7 @@ export class Relay {
       params,
       server: info,
       target,
+      listed,
       cancellation,
       origin,
       deliver,

@@ -7,7 +7,7 @@ import type { Relay } from './relay.js';
 import type { ResourceDirectory } from './resource-directory.js';
 import { exposeResultUris } from './result-uris.js';
 import type { Subscriptions } from './subscriptions.js';
-import { type Target, targetOf, withTargetName } from './targets.js';
+import { LIST_OF, type Target, targetOf, withTargetName } from './targets.js';
 import { exposeRelatedTask, exposeTask, restoreRelatedTask, unknownTask } from './tasks.js';
 
 export interface TargetingParts {
@@ -69,6 +69,7 @@ export class TargetedRequests {
     if (mismatch) return relay.reject(request, mismatch, target);
     const result = await relay.requestServer(upstream, request, {
       target,
+      listed: upstream.list(LIST_OF[target.kind]).known?.entries,
       params: restoreRelatedTask(upstream, withTargetName(method, request.params, target)),
       expose: (update) => exposeRelatedTask(upstream, update),
       send: (params, options) =>

@@ -1,9 +1,18 @@
 // Small files of state that only their owner may read, such as keys and tokens.
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  linkSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isObject } from '../protocol/json.js';
+import { parseJson, stringifyJson } from '../protocol/json-text.js';
 
 /** No holder works this long, so an older lock was left by a process that died. */
 const STALE_LOCK_MS = 30_000;
@@ -20,7 +29,7 @@ export class PrivateFile<T extends object> {
   read(): T | undefined {
     let stored: unknown;
     try {
-      stored = JSON.parse(readFileSync(this.path, 'utf8'));
+      stored = parseJson(readFileSync(this.path, 'utf8').trim());
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
       // The parser's message would quote the file.
@@ -31,12 +40,29 @@ export class PrivateFile<T extends object> {
   }
 
   write(value: T): void {
+    this.#put(value, renameSync);
+  }
+
+  /** False if the file exists. Unlike a rename, a link fails if another process was first. */
+  create(value: T): boolean {
+    try {
+      this.#put(value, linkSync);
+      return true;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'EEXIST') return false;
+      throw error;
+    }
+  }
+
+  #put(value: T, place: (draft: string, path: string) => void): void {
     const draft = `${this.path}.${randomUUID()}`;
-    const text = `${JSON.stringify({ v: this.version, ...value }, null, 2)}\n`;
     mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
     try {
-      writeFileSync(draft, text, { mode: 0o600, flush: true });
-      renameSync(draft, this.path);
+      writeFileSync(draft, `${stringifyJson({ v: this.version, ...value }, 2)}\n`, {
+        mode: 0o600,
+        flush: true,
+      });
+      place(draft, this.path);
     } finally {
       rmSync(draft, { force: true });
     }

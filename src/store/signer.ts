@@ -1,5 +1,4 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { linkSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../protocol/errors.js';
 import type { Json } from '../protocol/json.js';
@@ -33,22 +32,13 @@ export class Signer {
   }
 
   #loadKey(): string {
-    const fileAt = (name: string) =>
-      new PrivateFile<{ key: string }>(join(this.stateDir, name), FORMAT_VERSION);
-    const [file, draft] = [fileAt('signing-key.json'), fileAt(`signing-key.${process.pid}`)];
+    const file = new PrivateFile<{ key: string }>(
+      join(this.stateDir, 'signing-key.json'),
+      FORMAT_VERSION,
+    );
     const key = randomBytes(32).toString('base64url');
     try {
-      if (!file.read()) {
-        draft.write({ key });
-        try {
-          // Unlike a rename, this fails if another process made a key first.
-          linkSync(draft.path, file.path);
-        } catch (error) {
-          if (!file.read()) throw error;
-        } finally {
-          draft.remove();
-        }
-      }
+      if (!file.read()) file.create({ key });
       const stored = file.read()?.key;
       if (typeof stored === 'string' && stored.length >= key.length) return stored;
       throw new Error(`${file.path} holds no key`);

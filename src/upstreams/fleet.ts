@@ -46,6 +46,10 @@ export class Fleet {
     for (const pool of this.pools) pool.warmUp();
   }
 
+  announceLists(): void {
+    for (const pool of this.pools) pool.announceLists();
+  }
+
   async close(signal?: NodeJS.Signals): Promise<void> {
     await Promise.all(this.pools.map((pool) => pool.close(signal)));
     await Promise.all(this.#remotes.map(async (remote) => (await remote).close()));

@@ -149,6 +149,11 @@ export class Instance {
     this.#standing.delete(key);
   }
 
+  /** Has clients list afresh whatever it has offered. */
+  announceLists(): void {
+    for (const [kind, list] of this.#lists) if (list.known?.entries.size) this.#tellOfChange(kind);
+  }
+
   #repeat(replica: Replica, method: string, params: JsonObject): void {
     if (method === 'logging/setLevel' && !this.mayOffer('logging')) return;
     replica.request(method, params, {}).catch(() => {
@@ -163,8 +168,7 @@ export class Instance {
         this.#repeat(replica, method, params);
       this.#discover();
     } else if (this.balancer.over && state !== 'stopping') {
-      for (const [kind, list] of this.#lists)
-        if (list.known?.entries.size) this.#tellOfChange(kind);
+      this.announceLists();
     }
   }
 

@@ -58,6 +58,10 @@ export class Pool {
     this.#instances.delete(instance);
   }
 
+  announceLists(): void {
+    for (const instance of this.#instances.keys()) instance.announceLists();
+  }
+
   async close(signal?: NodeJS.Signals): Promise<void> {
     await Promise.all([...this.#instances.keys()].map(({ balancer }) => balancer.stop(signal)));
   }

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { glob } from '../../plugins/authz/glob.js';
 import { parseJson, stringifyJson } from '../../src/protocol/json-text.js';
 import { DEFAULT_LIMITS } from '../../src/protocol/limits.js';
 import { createMessageReader } from '../../src/protocol/message-reader.js';
+import { glob } from '../../src/text/glob.js';
 
 fc.configureGlobal({ seed: 20261220, numRuns: 300 });
 

@@ -11,7 +11,7 @@ import {
   withoutEnvelope,
   withoutMeta,
 } from '../../protocol/modern.js';
-import type { ClientLink } from '../../protocol/origin.js';
+import type { ClientLink, Rounds } from '../../protocol/origin.js';
 import type { Round } from './round.js';
 
 const MAX_QUESTIONS = 100;
@@ -37,10 +37,10 @@ export class ModernCall implements Endpoint {
   #finished: Promise<Step> | undefined;
 
   /** @param params the first round's, without what is there for the transport */
-  constructor(link: ClientLink, first: Round, params: JsonObject) {
+  constructor(link: ClientLink, first: Round, params: JsonObject, rounds?: Rounds) {
     const { credentials, party, terms, checkCall } = first;
     const refused = (details: JsonObject) => this.#attending?.round.refused?.(details);
-    const origin = { link, client: this, credentials, party, terms, checkCall, refused };
+    const origin = { link, client: this, credentials, party, terms, checkCall, refused, rounds };
     this.incoming = {
       method: first.request.method,
       params,

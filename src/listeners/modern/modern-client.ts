@@ -21,7 +21,7 @@ import { ListenStreams } from './listen-streams.js';
 import { cannotAsk, ModernCall, type Step } from './modern-call.js';
 import { checkVisits, completed, toModernError, visitsIn } from './modern-forms.js';
 import type { ParkedCalls } from './parked-calls.js';
-import { RequestStates, type State } from './request-state.js';
+import { RequestStates, resume, type State } from './request-state.js';
 import type { Round } from './round.js';
 
 const REMOVED = new Set([
@@ -165,17 +165,19 @@ export class ModernClient implements Endpoint {
     try {
       step = await call.attend(round, params.inputResponses);
     } catch (error) {
+      const { notes = {} } = call.incoming.origin?.rounds ?? {};
       if (error instanceof InputRequired) {
+        const isNeeded = error.state !== undefined || Object.keys(notes).length > 0;
         return inputRequired(
           error.requests,
-          error.state === undefined ? undefined : { upstream: error.state },
+          isNeeded ? { upstream: error.state, notes } : undefined,
         );
       }
       const visits =
         TAKES_INPUT.has(method) &&
         memberAt(round.terms.capabilities, 'elicitation', 'url') &&
         visitsIn(error);
-      if (visits) return inputRequired(visits, { visits: true });
+      if (visits) return inputRequired(visits, { visits: true, notes });
       throw error;
     }
     return 'result' in step
@@ -183,12 +185,13 @@ export class ModernClient implements Endpoint {
       : inputRequired(step.questions, { parked: this.setting.parked.park(call) });
   }
 
-  #begin(round: Round, given: JsonObject, { upstream }: State): ModernCall {
-    const params = without(given, 'requestState', 'task');
+  #begin(round: Round, given: JsonObject, state: State): ModernCall {
+    const { params, rounds } = resume(state, without(given, 'task'));
     const call = new ModernCall(
       this.#link,
       round,
-      upstream === undefined ? params : { ...params, requestState: upstream },
+      params,
+      TAKES_INPUT.has(round.request.method) ? rounds : undefined,
     );
     const done = () => this.busy--;
     const outcome = this.session.request(call.incoming);

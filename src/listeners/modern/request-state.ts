@@ -1,5 +1,13 @@
 import { GatewayError } from '../../protocol/errors.js';
-import { type Json, type JsonObject, sortedJson } from '../../protocol/json.js';
+import {
+  isObject,
+  type Json,
+  type JsonObject,
+  memberAt,
+  sortedJson,
+  without,
+} from '../../protocol/json.js';
+import type { Rounds } from '../../protocol/origin.js';
 import type { Signer } from '../../store/signer.js';
 
 const FORMAT = 'gk1';
@@ -11,6 +19,8 @@ export interface State {
   readonly parked?: string;
   /** A legacy server wanted pages visited before it would take the call. */
   readonly visits?: true;
+  /** What plugins have asked, or been granted. */
+  readonly notes?: JsonObject;
 }
 
 /** The `requestState` that clients carry: signed, and bound to its caller, its request and a time. */
@@ -20,6 +30,10 @@ export class RequestStates {
     private readonly subject: string,
     private readonly lifetimeMs: number,
   ) {}
+
+  static mayBeOurs(requestState: Json | undefined): boolean {
+    return typeof requestState === 'string' && requestState.startsWith(`${FORMAT}.`);
+  }
 
   seal(state: State, method: string, params: JsonObject): string {
     const json = JSON.stringify({ ...state, expires: Date.now() + this.lifetimeMs });
@@ -57,6 +71,22 @@ export class RequestStates {
       sortedJson(args ?? {}),
     ];
   }
+}
+
+/** Splits a round's params into what is for the server, and what is for Gatekit. */
+export function resume(
+  { upstream, notes: brought = {} }: State,
+  given: JsonObject,
+): { params: JsonObject; rounds: Rounds } {
+  const answers = isObject(given.inputResponses) ? given.inputResponses : {};
+  const rounds = { brought, answers, upstreamState: upstream, notes: {} };
+  const ours = Object.keys(brought).filter((key) => memberAt(brought[key], 'asked'));
+  if (given.requestState === upstream && ours.length === 0) return { params: given, rounds };
+  const params = {
+    ...without(given, 'requestState', ...(ours.length > 0 ? ['inputResponses'] : [])),
+  };
+  if (upstream !== undefined) params.requestState = upstream;
+  return { params, rounds };
 }
 
 export function invalidState(what: string): GatewayError {

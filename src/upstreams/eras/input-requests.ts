@@ -67,12 +67,12 @@ export async function screenInputRequests(
       notify() {},
       pause() {},
     };
-    const { link, credentials, party, terms } = origin;
+    const { link, credentials, party, terms, person = origin.client } = origin;
     const request = {
       method,
       params,
       cancellation: new Cancellation(),
-      origin: { link, credentials, party, terms, client },
+      origin: { link, credentials, party, terms, client, person },
     };
     await asker.request(request).catch((error) => {
       if (!passed) throw error;

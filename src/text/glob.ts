@@ -33,9 +33,13 @@ export function anyGlob(patterns: readonly string[]): Matcher {
   return (text) => matchers.some((matches) => matches(text));
 }
 
-/** Whether some URI made from `template` could match, judged by the text before any wildcard. */
-export function mayOverlap(pattern: string, template: string): boolean {
-  const [fixed = ''] = pattern.split(/[*?]/, 1);
-  const [stem = ''] = template.split('{', 1);
-  return fixed.startsWith(stem) || (fixed !== pattern && stem.startsWith(fixed));
-}
+/** The JSON Schema of a list of globs. Braces and brackets would match nothing, and a deny would not apply. */
+export const globsSchema = {
+  type: 'array',
+  minItems: 1,
+  items: {
+    type: 'string',
+    pattern: '^[^{}[\\],]+$',
+    expected: 'a name, in which only * and ? are wildcards; list alternatives one by one',
+  },
+};

@@ -1,0 +1,91 @@
+// Loaded only for a policy that has a condition, as the evaluator is slow to import.
+import { type CelInput, celError, celMap, isCelError, parse, plan } from '@bufbuild/cel';
+import { type JsonObject, messageOf } from 'gatekit/plugin';
+import type { Question, Truth } from '../question.js';
+import { Checker, ConditionError } from './checker.js';
+import { beginEvaluation, environment } from './environment.js';
+import { toCel, variableOf } from './variables.js';
+
+export { ConditionError };
+
+/** A variable that is left unbound would make `has()` false, where it must have no answer. */
+const NOT_KNOWN = celError('this message has no such value');
+
+export class Condition {
+  readonly #checker = new Checker();
+  readonly #variables: readonly string[];
+  readonly #folded: ReadonlySet<string>;
+  readonly #run: (bindings: Record<string, CelInput>) => unknown;
+
+  /** @throws ConditionError */
+  constructor(
+    readonly source: string,
+    private readonly configDir: string,
+  ) {
+    const parsed = parseOrExplain(source);
+    this.#checker.check(parsed.expr);
+    this.#variables = [...this.#checker.reads].filter((name) => name !== 'definition');
+    this.#folded = new Set([...this.argumentNames].map(fold));
+    this.#run = plan(environment, parsed);
+  }
+
+  get argumentNames(): ReadonlySet<string> {
+    return this.#checker.argumentNames;
+  }
+
+  get readsDefinition(): boolean {
+    return this.#checker.reads.has('definition');
+  }
+
+  evaluate(question: Question): Truth {
+    const { args, now, server, lacksDefinition } = question;
+    const bindings: Record<string, unknown> = {};
+    let result: unknown;
+    try {
+      for (const name of this.#variables) {
+        bindings[name] =
+          (name === 'args' ? args && this.#arguments(args) : variableOf(name, question)) ??
+          NOT_KNOWN;
+      }
+      beginEvaluation({ local: server?.transport !== 'http', configDir: this.configDir });
+      result = this.#run(bindings as Record<string, CelInput>);
+    } catch (error) {
+      return { failure: messageOf(error) };
+    }
+    if (typeof result === 'boolean') return result;
+    const { reads } = this.#checker;
+    const lacks =
+      (!args && reads.has('args')) ||
+      (now === undefined && reads.has('now')) ||
+      (lacksDefinition && this.readsDefinition);
+    return lacks
+      ? 'unknown'
+      : { failure: isCelError(result) ? result.message : 'the result is neither true nor false' };
+  }
+
+  #arguments(args: JsonObject): CelInput {
+    const { argumentNames, readsAllArguments } = this.#checker;
+    const members = new Map<string, CelInput>();
+    for (const key in args) {
+      const isNamed = argumentNames.has(key);
+      // Go's JSON decoder ignores case, so it would read "Path" over the "path" that was checked.
+      if (!isNamed && this.#folded.has(fold(key)))
+        throw new Error('an argument is named like one that is checked, in another case');
+      if (isNamed || readsAllArguments) members.set(key, toCel(args[key]));
+    }
+    return celMap(members);
+  }
+}
+
+const fold = (name: string) => name.toUpperCase().toLowerCase();
+
+function parseOrExplain(source: string) {
+  try {
+    return parse(source);
+  } catch (error) {
+    const offset = Number(Reflect.get(Object(error), 'location')?.start?.offset ?? 0);
+    const word = source.slice(offset).split('\n', 1)[0]?.slice(0, 20);
+    const cause = `The condition is not valid CEL, from "${word}" on.`;
+    throw new ConditionError(cause, 'Check its quotes, brackets and operators (==, &&, ||).', word);
+  }
+}
