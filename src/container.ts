@@ -69,7 +69,12 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
 
 /** @throws ConfigError when a plugin cannot be set up */
 export function createGateway(setting: Setting): Promise<Gateway> {
-  return compose(setting)('gateway');
+  const get = compose(setting);
+  // A promise that a plugin or an embedded server forgot must not end every caller's session.
+  process.on('unhandledRejection', (err) =>
+    get('logger').error({ err }, 'A failure went unhandled.'),
+  );
+  return get('gateway');
 }
 
 /** For commands that need a plugin's options, and no running gateway. */

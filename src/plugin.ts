@@ -28,7 +28,7 @@ export {
 } from './protocol/json.js';
 export { parseJson, stringifyJson } from './protocol/json-text.js';
 export { isConfidential, isLoopback } from './protocol/network.js';
-export type { ClientCertificate, Credentials } from './protocol/origin.js';
+export { type ClientCertificate, type Credentials, isOAuth } from './protocol/origin.js';
 export type { Target, TargetKind } from './router/targets.js';
 export { ChangingFile } from './store/changing-file.js';
 export { jsonLinesFiles, readLines } from './store/json-lines.js';

@@ -7,6 +7,7 @@ import {
   type Identity,
   isConfidential,
   isLoopback,
+  isOAuth,
   type Next,
 } from 'gatekit/plugin';
 import { ApiKeys } from './api-keys.js';
@@ -43,8 +44,7 @@ export default definePlugin<Options>({
       if ('rejected' in verdict)
         return { refusal: { code: 'invalid_credentials', reason: verdict.rejected } };
       const { identity } = verdict;
-      const isOAuth = identity.method === 'jwt' || identity.method === 'introspection';
-      const missing = isOAuth
+      const missing = isOAuth(identity)
         ? scopes.find((scope) => !identity.scopes.includes(scope))
         : undefined;
       if (missing === undefined) return { identity };
@@ -91,6 +91,7 @@ export default definePlugin<Options>({
     return {
       gate: {
         admit,
+        needsCertificate: mtls !== undefined,
         scopes,
         issuers: [jwt?.issuer, introspection?.issuer].filter((url): url is string =>
           isConfidential(url ?? ''),

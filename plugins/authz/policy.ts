@@ -1,3 +1,4 @@
+import { isOAuth } from 'gatekit/plugin';
 import { EFFECTS, type Effect } from './policy-file.js';
 import type { Question } from './question.js';
 import type { Rule } from './rule.js';
@@ -40,7 +41,7 @@ export class Policy {
   /** Only a caller who signed in with OAuth can go back for more. */
   scopeThatWouldAllow(question: Question): string | undefined {
     const { identity, server } = question;
-    if (identity.method !== 'jwt' && identity.method !== 'introspection') return undefined;
+    if (!isOAuth(identity)) return undefined;
     const allowsWith = (scope: string) =>
       this.decide({ ...question, identity: { ...identity, scopes: [...identity.scopes, scope] } })
         .effect !== 'deny';

@@ -1,5 +1,5 @@
 import { loadConfig } from '../config/load.js';
-import type { Config, UpstreamConfig } from '../config/model.js';
+import { type Config, exchangesTokens } from '../config/model.js';
 import { createGateway } from '../container.js';
 import type { Offered } from '../pipeline/contract.js';
 import type { Gateway } from '../pipeline/gateway.js';
@@ -58,11 +58,11 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
 
 /** A server that is reached with each caller's own token cannot be tried without a caller. */
 function withoutDelegated(config: Config): Config {
-  const isDelegated = ({ source }: UpstreamConfig) =>
-    source.kind === 'url' && source.oauth?.grant === 'token_exchange';
   return {
     ...config,
-    upstreams: config.upstreams.map((one) => (isDelegated(one) ? { ...one, enabled: false } : one)),
+    upstreams: config.upstreams.map((one) =>
+      exchangesTokens(one) ? { ...one, enabled: false } : one,
+    ),
   };
 }
 

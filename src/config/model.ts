@@ -142,3 +142,8 @@ export interface PluginEntry {
   readonly shadow: boolean;
   readonly timeoutMs: number;
 }
+
+/** Whether a server is reached with each caller's own token, exchanged. */
+export function exchangesTokens({ source }: UpstreamConfig): boolean {
+  return source.kind === 'url' && source.oauth?.grant === 'token_exchange';
+}

@@ -52,6 +52,8 @@ export interface Offered {
 export interface Gate {
   /** False while it lets in callers who present nothing. */
   readonly required: boolean;
+  /** It reads client certificates, so the listener must ask for them. */
+  readonly needsCertificate?: boolean;
   /** Where OAuth clients sign in, and the scopes that they should ask for. */
   readonly issuers?: readonly string[];
   readonly scopes?: readonly string[];

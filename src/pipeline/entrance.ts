@@ -30,6 +30,10 @@ export class Entrance {
     return this.#guards.some(({ gate, entry }) => gate.required && entry.critical);
   }
 
+  get needsCertificate(): boolean {
+    return this.#guards.some(({ gate }) => gate.needsCertificate);
+  }
+
   get issuers(): string[] {
     return [...new Set(this.#guards.flatMap(({ gate }) => gate.issuers ?? []))];
   }

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingRequest, Receiver } from '../protocol/endpoint.js';
+import { GatewayError } from '../protocol/errors.js';
 import { freezeJson, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
+import { stringifyJson } from '../protocol/json-text.js';
 import { hasEnvelope, META } from '../protocol/modern.js';
 import { type ClientLink, type Origin, originOf } from '../protocol/origin.js';
 import type { Door } from '../router/door.js';
@@ -9,6 +11,9 @@ import type { Router } from '../router/router.js';
 import type { SessionInfo } from './contract.js';
 import type { Pipeline } from './pipeline.js';
 import { Refusal } from './refusal.js';
+
+/** A session keeps its handshake, and there may be thousands. */
+const MAX_GREETING_CHARACTERS = 64 * 1024;
 
 /** One client's conversation: a router whose every message goes through the pipeline. */
 export class Session<R extends Router = Router> implements Receiver {
@@ -77,6 +82,13 @@ export class Session<R extends Router = Router> implements Receiver {
 
   #initialize(request: IncomingRequest): Promise<JsonObject> {
     const { clientInfo, capabilities } = request.params;
+    if (
+      this.#link.transport !== 'stdio' &&
+      stringifyJson(request.params).length > MAX_GREETING_CHARACTERS
+    ) {
+      const limit = `What a client says of itself may take ${MAX_GREETING_CHARACTERS} characters.`;
+      return this.#relay.reject(request, new GatewayError('message_too_large', limit));
+    }
     if (this.#info.protocolVersion === undefined) this.#learnOfClient(clientInfo, capabilities);
     const answer = this.router.request(request).then((hello) => {
       this.#learn({ protocolVersion: String(hello.protocolVersion) });
@@ -92,8 +104,10 @@ export class Session<R extends Router = Router> implements Receiver {
   /** Under `wrap`, a modern client's requests arrive as they were sent. */
   #learnFromEnvelope(params: JsonObject): void {
     const stated = (key: string) => memberAt(params, '_meta', key);
+    const protocolVersion = stated(META.version);
+    if (typeof protocolVersion !== 'string' || this.#link.transport !== 'stdio') return;
     this.#learnOfClient(stated(META.client), stated(META.capabilities));
-    this.#learn({ protocolVersion: String(stated(META.version)) });
+    this.#learn({ protocolVersion });
   }
 
   #learnOfClient(client: Json | undefined, capabilities: Json | undefined): void {

@@ -3,7 +3,7 @@
 import type { Cancellation } from './cancellation.js';
 import type { JsonObject } from './json.js';
 import type { RequestId } from './messages.js';
-import type { Origin, Terms } from './origin.js';
+import type { Caller, Origin, Terms } from './origin.js';
 
 export interface IncomingRequest {
   readonly method: string;
@@ -28,6 +28,10 @@ export interface RequestOptions {
   readonly origin?: Origin;
   /** What the client behind the request has declared. */
   readonly terms?: Terms;
+  /** Who the pipeline says that this request is from. */
+  readonly caller?: Caller;
+  /** The caller's OAuth token, for a server that is reached by exchanging it. */
+  readonly subjectToken?: string;
   /** The definition of the tool that is called. */
   readonly tool?: JsonObject;
   /** Gets the id that the request has on the wire. */

@@ -21,15 +21,24 @@ export class Inbox {
       this.#waitingBytes += bytes;
       return;
     }
-    const running = job();
+    const running = this.#start(job);
     if (running) this.#emptied = this.#workOff(running);
+  }
+
+  #start(job: () => Promise<void> | undefined): Promise<void> | undefined {
+    try {
+      return job();
+    } catch (error) {
+      this.onFault(error);
+      return undefined;
+    }
   }
 
   async #workOff(first: Promise<void>): Promise<void> {
     await first.catch(this.onFault);
     while (this.#jobs.length > 0) {
       for (const job of this.#jobs.splice(0)) {
-        const running = job();
+        const running = this.#start(job);
         if (running) await running.catch(this.onFault);
       }
     }

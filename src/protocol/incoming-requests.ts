@@ -45,7 +45,12 @@ export class IncomingRequests {
       }
       if (--this.#working === 0) for (const wake of this.#idleWaiters.splice(0)) wake();
     };
-    this.handle(open.request).then(finish, (error) => finish(toRpcError(error, this.onFault)));
+    const fail = (error: unknown) => finish(toRpcError(error, this.onFault));
+    try {
+      this.handle(open.request).then(finish, fail).catch(this.onFault);
+    } catch (error) {
+      fail(error);
+    }
   }
 
   async cancel(notice: JsonObject): Promise<void> {

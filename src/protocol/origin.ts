@@ -19,6 +19,18 @@ export interface ClientCertificate {
   readonly altNames: readonly string[];
 }
 
+export interface Caller {
+  readonly subject: string;
+  readonly scopes: readonly string[];
+  /** How the subject was established, such as `none`, `local`, `api-key` or `jwt`. */
+  readonly method: string;
+}
+
+/** Whether the caller's token is an identity provider's, which can widen or exchange it. */
+export function isOAuth({ method }: Pick<Caller, 'method'>): boolean {
+  return method === 'jwt' || method === 'introspection';
+}
+
 /** What a client says of itself: once in a handshake, or with each request. */
 export interface Terms {
   readonly version: string;
@@ -70,3 +82,12 @@ export interface Origin {
 export function originOf(link: ClientLink): Origin {
   return { link, client: link.client, credentials: link.credentials, party: link };
 }
+
+const NOWHERE: Endpoint = {
+  request: () => Promise.reject(new Error('There is no client')),
+  notify() {},
+  pause() {},
+};
+
+/** For a message that a server ties to a request of no client, or to one that is over. */
+export const NO_ORIGIN = originOf({ client: NOWHERE, transport: 'cli', credentials: {} });

@@ -3,13 +3,10 @@ import type { IncomingRequest } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import { isArray, type JsonObject } from '../protocol/json.js';
 import { isLogLevel, LEVELS } from '../protocol/log-levels.js';
-import { fetchAllPages } from '../upstreams/listing.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import { gather } from './gather.js';
 import type { Leg, Relay } from './relay.js';
 import { exposeTask } from './tasks.js';
-
-const TASKS = { method: 'tasks/list', member: 'tasks' };
 
 export interface BroadcastParts {
   readonly upstreams: readonly Upstream[];
@@ -39,10 +36,12 @@ export async function listTasks(request: IncomingRequest, parts: BroadcastParts)
   const upstreams = parts.upstreams.filter(
     (one) => one.status.state === 'running' && one.mayOffer('tasks', 'list'),
   );
-  const answers = await broadcast(request, upstreams, parts, (upstream) => () => {
-    const send = (method: string, params: JsonObject) => upstream.request(method, params);
-    return fetchAllPages(upstream.info.name, TASKS, send);
-  });
+  const answers = await broadcast(
+    request,
+    upstreams,
+    parts,
+    (upstream) => (params, options) => upstream.request(request.method, params, options),
+  );
   const tasks = answers.flatMap(([upstream, { tasks }]) =>
     isArray(tasks) ? tasks.map((task) => exposeTask(upstream, task)) : [],
   );

@@ -1,8 +1,7 @@
 import type { Cancellation } from '../protocol/cancellation.js';
 import type { JsonObject } from '../protocol/json.js';
-import type { Origin } from '../protocol/origin.js';
+import type { Caller, Origin } from '../protocol/origin.js';
 import type { ServerInfo } from '../upstreams/server.js';
-import type { Caller } from '../upstreams/upstream.js';
 import type { Target } from './targets.js';
 
 /** One message on its way between the client and at most one server. */

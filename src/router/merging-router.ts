@@ -88,6 +88,9 @@ export class MergingRouter implements Router {
     if (!this.#open) return this.#beforeOpening(request);
     // A client that asks for things is ready, whether or not it said so.
     void this.#traffic.release();
+    if (request.origin?.terms && this.relay.link.transport === 'http') {
+      for (const upstream of this.upstreams) upstream.rejoinIfLost();
+    }
 
     if (isTargeted(method)) return this.#targeted.forward(request);
     const kind = LIST_KINDS.find((list) => list.method === method);

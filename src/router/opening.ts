@@ -1,10 +1,11 @@
 import { settlesWithin } from '../protocol/duration.js';
-import type { IncomingRequest } from '../protocol/endpoint.js';
+import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
 import { messageOf, startupFailure } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
+import type { Caller } from '../protocol/origin.js';
 import { negotiateVersion } from '../protocol/versions.js';
 import { LIST_KINDS, PROMPTS, TOOLS } from '../upstreams/list-kinds.js';
-import type { Caller, Upstream } from '../upstreams/upstream.js';
+import type { Upstream } from '../upstreams/upstream.js';
 import { VERSION } from '../version.js';
 import { mergeCapabilities } from './capabilities.js';
 import type { Catalogue } from './catalogue.js';
@@ -26,12 +27,12 @@ export interface OpeningParts {
  * is started, and then once for each server.
  */
 export function openSession(request: IncomingRequest, parts: OpeningParts): Promise<JsonObject> {
-  return parts.relay.answer(request, async (params) => {
+  return parts.relay.answer(request, async (params, caller) => {
     const protocolVersion =
       request.origin?.terms?.version ?? negotiateVersion(params.protocolVersion);
     const greeting = { ...request, params: { ...params, protocolVersion } };
     const upstreams = parts.upstreams.filter(({ config }) => config.enabled);
-    const hellos = await greetAll(greeting, upstreams, parts);
+    const hellos = await greetAll(greeting, caller, upstreams, parts);
 
     const conflicts = parts.catalogue.conflicts();
     if (conflicts.length > 0) throw startupFailure(conflicts.slice(0, 5));
@@ -48,14 +49,16 @@ export function openSession(request: IncomingRequest, parts: OpeningParts): Prom
 
 async function greetAll(
   greeting: IncomingRequest,
+  atTheDoor: Caller,
   upstreams: readonly Upstream[],
   { relay, patienceMs }: OpeningParts,
 ): Promise<Map<Upstream, JsonObject>> {
   const hellos = new Map<Upstream, JsonObject>();
   const greetings = upstreams.map(async (upstream) => {
     let awaited = true;
-    const send = (params: JsonObject, _options: unknown, caller: Caller) => {
-      upstream.greet(params, caller);
+    const send = (params: JsonObject, { caller = atTheDoor }: RequestOptions) => {
+      // Callers whom no plugin names to this server are still different people.
+      upstream.greet(params, caller.method === 'none' ? atTheDoor : caller);
       // A shared server that kept an earlier session waiting does not hold up this one.
       const isLate = upstream.status.state !== 'running' && upstream.list(TOOLS).lagging;
       awaited = !upstream.config.lazy && !isLate;

@@ -3,13 +3,15 @@ import { GatewayError } from '../protocol/errors.js';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import { hasEnvelope, LISTEN, META, withMeta } from '../protocol/modern.js';
-import { screenInputRequests } from '../upstreams/eras/input-requests.js';
+import { screenInputRequests, screenUnasked } from '../upstreams/eras/input-requests.js';
 import { LIST_KINDS, type ListKind, PROMPTS, TOOLS } from '../upstreams/list-kinds.js';
 import type { WrappedServer } from '../upstreams/wrapped-server.js';
 import type { Relay } from './relay.js';
 import type { Router } from './router.js';
 import { LIST_OF, type Target, targetOf, withTargetName } from './targets.js';
 import { WrappedDefinitions } from './wrapped-definitions.js';
+
+const MAX_ASKED = 10_000;
 
 /** What the plugins have asked of the router. */
 export interface Wishes {
@@ -23,6 +25,8 @@ export class PassThroughRouter implements Router {
   readonly #definitions: WrappedDefinitions;
   /** A subscription is known by its request's id, which differs on the two sides. */
   readonly #subscriptions = new Map<Json | undefined, Json | undefined>();
+  /** The keys of the input requests that have passed the pipeline. */
+  readonly #asked = new Set<string>();
   readonly #ownNames: ReadonlyMap<string, string>;
   /** The lists that a client with a handshake has asked for. */
   readonly #listed = new Set<ListKind>();
@@ -126,16 +130,18 @@ export class PassThroughRouter implements Router {
         .then((result) => this.#exposeSubscription(result))
         .finally(() => this.#subscriptions.delete(own));
     }
+    const asker = { request: (question: IncomingRequest) => relay.requestClient(server, question) };
+    if (params.inputResponses && origin)
+      await screenUnasked(params.inputResponses, (key) => this.#asked.has(key), asker, origin);
     const result = await server.request(method, params, options);
     const kind = LIST_KINDS.find((list) => list.method === method);
     if (kind) this.#definitions.learn(kind, result);
     if (kind && !hasEnvelope(params)) this.#listed.add(kind);
     if (!result.inputRequests || !origin) return result;
-    const asker = { request: (question: IncomingRequest) => relay.requestClient(server, question) };
-    return {
-      ...result,
-      inputRequests: await screenInputRequests(result.inputRequests, asker, origin),
-    };
+    const inputRequests = await screenInputRequests(result.inputRequests, asker, origin);
+    if (this.#asked.size > MAX_ASKED) this.#asked.clear();
+    for (const key of Object.keys(inputRequests)) this.#asked.add(key);
+    return { ...result, inputRequests };
   }
 
   #exposeSubscription(message: JsonObject): JsonObject {

@@ -1,9 +1,8 @@
 import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
 import { GatewayError, RpcError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
-import type { ClientLink, Origin } from '../protocol/origin.js';
+import type { Caller, ClientLink, Origin } from '../protocol/origin.js';
 import type { Server } from '../upstreams/server.js';
-import type { Caller } from '../upstreams/upstream.js';
 import type { Door, Passage } from './door.js';
 import { isTargeted, type Target, targetOf } from './targets.js';
 
@@ -17,11 +16,7 @@ export interface Leg {
   readonly target?: Target;
   readonly listed?: Passage['listed'];
   /** Takes the place of sending the request as it is. */
-  readonly send?: (
-    params: JsonObject,
-    options: RequestOptions,
-    caller: Caller,
-  ) => Promise<JsonObject> | JsonObject;
+  readonly send?: (params: JsonObject, options: RequestOptions) => Promise<JsonObject> | JsonObject;
   /** Turns the server's own names, in what passed the pipeline, into the client's. */
   readonly expose?: Rewrite;
 }
@@ -120,8 +115,8 @@ export class Relay {
         ? this.notifyClient(server, 'notifications/progress', update, origin, expose)
         : this.notifyServer(server, 'notifications/progress', update, origin);
     const deliver = (screened: JsonObject, caller: Caller) => {
-      const options = { cancellation, onProgress, origin };
-      if (leg.send) return leg.send(screened, options, caller);
+      const options = { cancellation, onProgress, origin, caller };
+      if (leg.send) return leg.send(screened, options);
       return toServer
         ? server.request(method, screened, options)
         : (origin ?? this.link).client.request(method, expose(screened), options);

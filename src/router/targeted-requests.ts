@@ -1,6 +1,7 @@
 import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
 import { hasCode } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
+import { unknownTask } from '../upstreams/task-requests.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import type { Catalogue, Resolution } from './catalogue.js';
 import type { Relay } from './relay.js';
@@ -8,7 +9,7 @@ import type { ResourceDirectory } from './resource-directory.js';
 import { exposeResultUris } from './result-uris.js';
 import type { Subscriptions } from './subscriptions.js';
 import { LIST_OF, type Target, targetOf, withTargetName } from './targets.js';
-import { exposeRelatedTask, exposeTask, restoreRelatedTask, unknownTask } from './tasks.js';
+import { exposeRelatedTask, exposeTask, restoreRelatedTask } from './tasks.js';
 
 export interface TargetingParts {
   readonly upstreams: readonly Upstream[];

@@ -1,9 +1,9 @@
 // Turns the task ids in messages into the client's, and back.
 import type { IncomingRequest } from '../protocol/endpoint.js';
-import { GatewayError } from '../protocol/errors.js';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { META } from '../protocol/modern.js';
 import type { Server } from '../upstreams/server.js';
+import { unknownTask } from '../upstreams/task-requests.js';
 import type { Upstream } from '../upstreams/upstream.js';
 
 const RELATED = META.relatedTask;
@@ -11,10 +11,6 @@ const MAX_CLIENT_TASKS = 10_000;
 
 export const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/update', 'tasks/cancel']);
 export const TASK_STATUS = 'notifications/tasks/status';
-
-export function unknownTask(): GatewayError {
-  return new GatewayError('unknown_task', 'There is no task with this id.');
-}
 
 /** For an object that has a `taskId` of its own. */
 export function exposeTask(server: Upstream, task: JsonObject): JsonObject;

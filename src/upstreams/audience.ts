@@ -2,34 +2,31 @@ import type { IncomingRequest, Receiver } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import { type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { META } from '../protocol/modern.js';
-import { type ClientLink, type Origin, originOf } from '../protocol/origin.js';
+import {
+  type Caller,
+  type ClientLink,
+  NO_ORIGIN,
+  type Origin,
+  originOf,
+} from '../protocol/origin.js';
 import type { Logger } from '../telemetry/logger.js';
 import { LIST_KINDS, type ListKind } from './list-kinds.js';
 import type { Replica } from './replica.js';
 
-const MAX_CLAIMS = 100_000;
 const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));
 
 /** One session's ear on a server. */
 export interface Member extends Receiver {
   readonly link: ClientLink;
-  readonly subject: string;
+  readonly caller: Caller;
   /** A list changed without the server saying so: it started late, restarted or is gone. */
   listChanged(kind: ListKind): void;
   follows(uri: string): boolean;
 }
 
-/** Whose a task or an elicitation is. */
-interface Claim {
-  readonly origin: Origin;
-  readonly subject: string;
-  readonly replica?: Replica;
-}
-
 /** The sessions that use one instance of a server, and which of them each of its messages is for. */
 export class Audience {
   readonly members = new Map<ClientLink, Member>();
-  readonly #claims = new Map<string, Claim>();
 
   /** @param shared its members may be different people */
   constructor(
@@ -43,39 +40,34 @@ export class Audience {
   }
 
   claim(
+    replica: Replica,
     kind: 'task' | 'elicitation',
     id: Json | undefined,
     origin: Origin | undefined,
-    replica?: Replica,
   ): void {
     const member = origin && this.members.get(origin.link);
-    if (!member || typeof id !== 'string') return;
-    this.#claims.set(`${kind} ${id}`, { origin, subject: member.subject, replica });
-    if (this.#claims.size > MAX_CLAIMS) this.#claims.delete(this.#claims.keys().next().value ?? '');
-  }
-
-  claimOn(kind: 'task' | 'elicitation', id: Json | undefined): Claim | undefined {
-    return typeof id === 'string' ? this.#claims.get(`${kind} ${id}`) : undefined;
+    if (member) replica.claims.set(kind, id, { origin, subject: member.caller.subject });
   }
 
   attribute(replica: Replica, params: JsonObject, stated: Origin | undefined): Origin | undefined {
+    const { claims, calls } = replica;
     const taskId = memberAt(params, '_meta', META.relatedTask, 'taskId') ?? params.taskId;
-    const claim = this.claimOn('task', taskId) ?? this.claimOn('elicitation', params.elicitationId);
+    const claim = claims.get('task', taskId) ?? claims.get('elicitation', params.elicitationId);
     // A task outlives its call, so the calls in flight say nothing about one that is not known yet.
-    const known =
-      stated ?? claim?.origin ?? (taskId === undefined ? replica.calls.soleCause() : undefined);
+    const mayInfer = stated === undefined && taskId === undefined;
+    const known = stated === NO_ORIGIN ? claim?.origin : (stated ?? claim?.origin);
     const { sole } = this;
-    return known ?? (sole && originOf(sole.link));
+    const origin =
+      known ?? (mayInfer ? calls.soleCause() : undefined) ?? (sole && originOf(sole.link));
+    if (params.mode === 'url') this.claim(replica, 'elicitation', params.elicitationId, origin);
+    return origin;
   }
 
   async request(request: IncomingRequest): Promise<JsonObject> {
-    const { method, params, origin } = request;
+    const { method, origin } = request;
     const member = origin && this.members.get(origin.link);
     if (method === 'ping' && !this.sole) return {};
-    if (member) {
-      this.claim('elicitation', params.elicitationId, origin);
-      return member.request(request);
-    }
+    if (member) return member.request(request);
     const what = `Gatekit cannot tell which caller this ${method.slice(0, 100)} is for, so none was asked.`;
     this.logger.warn(`${what} With "share: session", each caller has the server to itself.`);
     throw new GatewayError('caller_unknown', what);

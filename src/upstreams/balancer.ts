@@ -60,9 +60,9 @@ export class Balancer implements Status {
     await Promise.all(this.replicas.map(({ supervisor }) => supervisor.stop(signal)));
   }
 
-  async request(method: string, params: JsonObject, options: RequestOptions, preferred?: Replica) {
+  async request(method: string, params: JsonObject, options: RequestOptions) {
     for (let attempt = 0; ; attempt++) {
-      let replica = preferred?.supervisor.running ? preferred : this.#leastBusy();
+      let replica = this.#leastBusy();
       while (!replica) {
         await this.#untilRunning(options);
         replica = this.#leastBusy();

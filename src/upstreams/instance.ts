@@ -16,6 +16,7 @@ import { entriesOf, fetchAllPages, type Listing, toListing } from './listing.js'
 import type { Delegator } from './oauth/authorizers.js';
 import { Replica, type ReplicaHost } from './replica.js';
 import type { State } from './supervisor.js';
+import { TaskRequests } from './task-requests.js';
 
 export interface InstanceParts {
   readonly config: UpstreamConfig;
@@ -33,6 +34,8 @@ export interface InstanceParts {
 export class Instance {
   readonly audience: Audience;
   readonly balancer: Balancer;
+  readonly tasks = new TaskRequests(this);
+  readonly delegator: Delegator = {};
   readonly #config: UpstreamConfig;
   readonly #logger: Logger;
   readonly #lists = new Map<ListKind, CachedList>();
@@ -44,7 +47,6 @@ export class Instance {
     parts: InstanceParts,
     greeting: Greeting,
     readonly shared: boolean,
-    readonly delegator?: Delegator,
   ) {
     const { config, dialer, tools } = parts;
     this.#config = config;
@@ -53,7 +55,7 @@ export class Instance {
     const definitionOf = (name: unknown) => this.list(TOOLS).known?.entries.get(String(name));
     const host: ReplicaHost = {
       greeting,
-      delegator,
+      delegator: this.delegator,
       attribute: (replica, params, stated) => audience.attribute(replica, params, stated),
       request: (request) => audience.request(request),
       notification: (method, params, origin) => {
@@ -61,7 +63,7 @@ export class Instance {
         return audience.notification(method, params, origin);
       },
       congested: (relieved) => audience.sole?.congested(relieved),
-      taskStarted: (taskId, origin, replica) => audience.claim('task', taskId, origin, replica),
+      taskStarted: (taskId, origin, replica) => audience.claim(replica, 'task', taskId, origin),
       probe: (params, send) => parts.screenProbe(params, definitionOf(params.name), send),
       relist: async (tool) => {
         this.list(TOOLS).invalidate(false);
@@ -80,6 +82,11 @@ export class Instance {
   /** Its `initialize` result, once it has spoken. */
   get hello(): JsonObject | undefined {
     return this.#hello;
+  }
+
+  /** Its tasks outlast a connection, and have ids that nobody can guess or repeat. */
+  get isStateless(): boolean {
+    return this.#config.source.kind === 'url' && this.#hello?.protocolVersion === MODERN_VERSION;
   }
 
   /** Whether it declared a capability. Until it has spoken, it may have any. */
@@ -106,24 +113,14 @@ export class Instance {
     return list;
   }
 
-  /** A task lives on the replica that started it. */
   async request(
     method: string,
     params: JsonObject,
     options: RequestOptions = {},
   ): Promise<JsonObject> {
-    const claim = method.startsWith('tasks/')
-      ? this.audience.claimOn('task', params.taskId)
-      : undefined;
-    if (claim) this.audience.claim('task', params.taskId, options.origin, claim.replica);
-    const { result, replica } = await this.balancer.request(
-      method,
-      params,
-      options,
-      claim?.replica,
-    );
+    const { result, replica } = await this.balancer.request(method, params, options);
     const taskId = result.resultType === 'task' ? result.taskId : memberAt(result.task, 'taskId');
-    if (taskId !== undefined) this.audience.claim('task', taskId, options.origin, replica);
+    if (taskId !== undefined) this.audience.claim(replica, 'task', taskId, options.origin);
     return result;
   }
 
@@ -192,11 +189,10 @@ export class Instance {
     if (!this.mayOffer(kind.capability)) return toListing(kind, {});
     const request = (method: string, params: JsonObject) => this.request(method, params);
     const result = await fetchAllPages(this.#config.name, kind, request);
-    const mirrors =
-      kind === TOOLS &&
-      this.#config.source.kind === 'url' &&
-      this.#hello?.protocolVersion === MODERN_VERSION;
-    return toListing(kind, mirrors ? { ...result, tools: this.#callable(result) } : result);
+    return toListing(
+      kind,
+      kind === TOOLS && this.isStateless ? { ...result, tools: this.#callable(result) } : result,
+    );
   }
 
   #callable(result: JsonObject): JsonObject[] {

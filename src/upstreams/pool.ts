@@ -1,4 +1,4 @@
-import type { UpstreamConfig } from '../config/model.js';
+import { exchangesTokens, type UpstreamConfig } from '../config/model.js';
 import { notSent } from '../protocol/errors.js';
 import { sortedJson } from '../protocol/json.js';
 import { stringifyJson } from '../protocol/json-text.js';
@@ -10,6 +10,8 @@ import { isModern } from './eras/dialect.js';
 import type { Greeting } from './eras/handshake.js';
 import { Instance, type InstanceParts } from './instance.js';
 import { type ServerInfo, serverInfo } from './server.js';
+
+const MAX_INSTANCES_A_SUBJECT = 16;
 
 /** The instances of one configured server, and which sessions share each. */
 export class Pool {
@@ -78,24 +80,33 @@ export class Pool {
     return this.#add('shared', new Instance(this.parts, greeting, true));
   }
 
-  #own(member: Member, greeting: Greeting): Instance {
+  #own({ link, caller }: Member, greeting: Greeting): Instance {
     const { name, share, source, maxInstances } = this.config;
     const { terms } = greeting;
-    // A handshake freezes the capabilities, so only clients with the same ones can share it.
-    const key =
-      share === 'subject' && this.parts.tools.manyClients
-        ? stringifyJson([
-            member.subject,
-            sortedJson(terms.capabilities),
-            source.kind === 'url' && isModern(terms),
-          ])
-        : member.link;
+    const isPerSubject = share === 'subject' && this.parts.tools.manyClients;
+    // A handshake freezes the capabilities, and a list is fetched with one token for all who share it.
+    const traits = () => [
+      sortedJson(terms.capabilities),
+      source.kind === 'url' && isModern(terms),
+      exchangesTokens(this.config) && caller.scopes,
+    ];
+    const ofSubject = stringifyJson(caller.subject);
+    const key = isPerSubject ? ofSubject + stringifyJson(traits()) : link;
     const existing = this.#byKey.get(key);
     if (existing && !existing.balancer.over) return existing;
     if (this.#instances.size >= maxInstances) {
       throw notSent('busy', `Server "${name}" runs ${maxInstances} times already (max_instances)`);
     }
-    return this.#add(key, new Instance(this.parts, greeting, false, {}));
+    const siblings = isPerSubject
+      ? [...this.#instances.values()].filter((one) => String(one).startsWith(ofSubject))
+      : [];
+    if (siblings.length >= MAX_INSTANCES_A_SUBJECT) {
+      throw notSent(
+        'busy',
+        `Server "${name}" runs for ${siblings.length} kinds of this subject's clients already`,
+      );
+    }
+    return this.#add(key, new Instance(this.parts, greeting, false));
   }
 
   #add(key: unknown, instance: Instance): Instance {

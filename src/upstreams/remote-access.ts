@@ -46,7 +46,7 @@ export class RemoteAccess {
       name: this.name,
       url: new URL(url),
       http: this.#http,
-      authorizer: this.#authorizerFor(delegator),
+      authorizer: (subjectToken = delegator?.token) => this.#authorizerFor(subjectToken),
     };
   }
 }

@@ -6,6 +6,7 @@ import { NO_PARAMS } from '../protocol/messages.js';
 import type { Origin } from '../protocol/origin.js';
 import type { Logger } from '../telemetry/logger.js';
 import { CallsInFlight } from './calls-in-flight.js';
+import { Claims } from './claims.js';
 import type { Call, Dialer } from './dialer.js';
 import type { Dialect, DialectHost } from './eras/dialect.js';
 import { watchHealth } from './health.js';
@@ -32,6 +33,7 @@ export interface ReplicaHost
 export class Replica {
   readonly supervisor: Supervisor;
   readonly calls: CallsInFlight;
+  readonly claims = new Claims();
   #dialect: Dialect | undefined;
   #stopHealthChecks: (() => void) | undefined;
 
@@ -129,7 +131,10 @@ export class Replica {
   #onState(state: State): void {
     this.#stopHealthChecks?.();
     if (state === 'running') this.#watchHealth();
-    if (state === 'starting') this.calls.forgetAbandoned();
+    if (state === 'starting') {
+      this.calls.forgetAbandoned();
+      this.claims.clear();
+    }
     this.host.onState(this, state);
   }
 

@@ -1,10 +1,16 @@
-import type { UpstreamConfig } from '../config/model.js';
+import { exchangesTokens, type UpstreamConfig } from '../config/model.js';
 import type { IncomingRequest, Receiver, RequestOptions } from '../protocol/endpoint.js';
 import { GatewayError, messageOf, notSent } from '../protocol/errors.js';
-import { isArray, isObject, type JsonObject, memberAt } from '../protocol/json.js';
+import { isObject, type JsonObject } from '../protocol/json.js';
 import { LOG_MESSAGE, reaches } from '../protocol/log-levels.js';
 import { missingCapability } from '../protocol/modern.js';
-import type { ClientLink, Terms } from '../protocol/origin.js';
+import {
+  type Caller,
+  type ClientLink,
+  type Credentials,
+  isOAuth,
+  type Terms,
+} from '../protocol/origin.js';
 import { MODERN_VERSION } from '../protocol/versions.js';
 import type { Member } from './audience.js';
 import type { Status } from './balancer.js';
@@ -18,23 +24,17 @@ import type { Server, ServerInfo } from './server.js';
 import { StandingRequests } from './standing-requests.js';
 import { TaskIds } from './task-ids.js';
 
-export interface UpstreamListener extends Receiver, Pick<Member, 'listChanged'> {}
+const REJOIN_MS = 1000;
 
-/** Who the pipeline says that the session's user is. */
-export interface Caller {
-  readonly subject: string;
-  /** How that was established. Only a token from an identity provider can be exchanged there. */
-  readonly method: string;
-}
+export interface UpstreamListener extends Receiver, Pick<Member, 'listChanged'> {}
 
 /** A configured server as one session sees it, whoever else uses the same instance. */
 export class Upstream implements Server {
   readonly config: UpstreamConfig;
   readonly info: ServerInfo;
-  #joined:
-    | { instance: Instance; member: Member; standing: StandingRequests; caller: Caller }
-    | undefined;
+  #joined: { instance: Instance; member: Member; standing: StandingRequests } | undefined;
   #terms: Terms = { version: '', capabilities: {} };
+  #greeted: { params: JsonObject; caller: Caller; at: number } | undefined;
   #obstacle: string | undefined;
   #left = false;
 
@@ -70,7 +70,7 @@ export class Upstream implements Server {
   }
 
   get taskIds(): TaskIds {
-    return new TaskIds(this.info.name, this.#joined?.caller.subject ?? '', this.pool.signer);
+    return new TaskIds(this.info.name, this.#joined?.member.caller.subject ?? '', this.pool.signer);
   }
 
   /** The session's subscriptions and log level. */
@@ -106,14 +106,35 @@ export class Upstream implements Server {
       capabilities: isObject(capabilities) ? capabilities : {},
       client: isObject(clientInfo) ? clientInfo : undefined,
     };
+    this.#greeted = { params, caller, at: performance.now() };
     const member = this.#member(caller);
     try {
+      const subjectToken = this.#subjectToken(caller, this.link.credentials);
       const instance = this.pool.join(member, { params, terms: this.#terms });
-      this.#joined = { instance, member, caller, standing: new StandingRequests(instance) };
-      this.#delegate(this.link.credentials.token);
+      this.#joined = { instance, member, standing: new StandingRequests(instance) };
+      instance.delegator.token = subjectToken;
     } catch (error) {
       this.#obstacle = messageOf(error).replace(/^Server "[^"]+" |\. The request.*/g, '');
       throw error;
+    }
+  }
+
+  /** A stateless client cannot start a new session, so it is given a new instance for one that it lost. */
+  rejoinIfLost(): void {
+    const greeted = this.#greeted;
+    if (
+      !greeted ||
+      this.usable ||
+      this.#joined?.instance.shared ||
+      performance.now() - greeted.at < REJOIN_MS
+    )
+      return;
+    if (this.#joined) void this.pool.leave(this.#joined.instance, this.#joined.member);
+    this.#joined = undefined;
+    try {
+      this.greet(greeted.params, greeted.caller);
+    } catch {
+      // The request is told why, as before.
     }
   }
 
@@ -125,14 +146,22 @@ export class Upstream implements Server {
     return { ...hello, capabilities: capabilitiesFor(this.#terms.version, hello.capabilities) };
   }
 
-  request(method: string, params: JsonObject, options: RequestOptions = {}): Promise<JsonObject> {
-    if (!this.#joined) return Promise.reject(this.#unavailable());
-    const { instance, standing } = this.#joined;
+  async request(
+    method: string,
+    params: JsonObject,
+    options: RequestOptions = {},
+  ): Promise<JsonObject> {
+    const { instance, member, standing } = this.#membership();
+    const { origin, caller } = options;
     const { logLevel } = standing;
-    const terms = options.origin?.terms ?? (logLevel ? { ...this.#terms, logLevel } : this.#terms);
-    this.#delegate((options.origin ?? this.link).credentials.token);
-    const answer = instance.request(method, params, { ...options, terms });
-    return method === 'tasks/list' ? answer.then((page) => this.#ownTasks(page)) : answer;
+    const terms = origin?.terms ?? (logLevel ? { ...this.#terms, logLevel } : this.#terms);
+    const subjectToken = origin && caller && this.#subjectToken(caller, origin.credentials);
+    // The gateway's own requests, such as for lists, go with the latest.
+    if (subjectToken) instance.delegator.token = subjectToken;
+    const sent = { ...options, terms, subjectToken };
+    return method.startsWith('tasks/')
+      ? instance.tasks.request(method, params, sent, member.caller.subject)
+      : instance.request(method, params, sent);
   }
 
   notify(method: string, params: JsonObject): void {
@@ -183,29 +212,21 @@ export class Upstream implements Server {
     );
   }
 
-  #delegate(token: string | undefined): void {
-    const { instance, caller } = this.#membership();
-    if (instance.delegator && ['jwt', 'introspection'].includes(caller.method)) {
-      instance.delegator.token = token;
-    }
+  /** @throws GatewayError if the server is reached by token exchange, and this caller has nothing to exchange */
+  #subjectToken(caller: Caller, { token }: Credentials): string | undefined {
+    if (!exchangesTokens(this.config)) return undefined;
+    if (isOAuth(caller) && token) return token;
+    throw notSent(
+      'unavailable',
+      `Server "${this.info.name}" acts for a signed-in user, and this caller has no OAuth token`,
+    );
   }
 
-  #ownTasks(page: JsonObject): JsonObject {
-    const { instance, caller } = this.#membership();
-    if (!instance.shared || !isArray(page.tasks)) return page;
-    const ownerOf = (task: unknown) =>
-      instance.audience.claimOn('task', memberAt(Object(task), 'taskId'));
-    return {
-      ...page,
-      tasks: page.tasks.filter((task) => ownerOf(task)?.subject === caller.subject),
-    };
-  }
-
-  #member({ subject }: Caller): Member {
+  #member(caller: Caller): Member {
     const { link, listener } = this;
     return {
       link,
-      subject,
+      caller,
       listChanged: (kind) => listener.listChanged(kind),
       congested: (relieved) => listener.congested(relieved),
       follows: (uri) => this.standing.follows(uri),

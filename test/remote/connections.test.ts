@@ -277,3 +277,24 @@ describe('an embedded server', () => {
     expect(await run(space, gatekit('call', 'own__pid'))).toMatchObject(expected);
   });
 });
+
+test('a 404 that answers the request is its answer, and no reason to send it again', async () => {
+  const error = { code: -32002, message: 'Ticket not found' };
+  const { url, calls } = await faulty(({ id }, response) =>
+    response.writeHead(404).end(JSON.stringify({ jsonrpc: '2.0', id, error })),
+  );
+  expect((await (await wireTo(url)).call('r__run')).error).toEqual(error);
+  expect(calls).toHaveLength(1);
+});
+
+test('a stream that stays open after its answer is closed', async () => {
+  let closed = false;
+  const { url } = await faulty(({ id }, response) => {
+    response.on('close', () => {
+      closed = true;
+    });
+    asStream(response).write(event(id, '{"content":[]}'));
+  });
+  await (await wireTo(url)).call('r__run');
+  await expect.poll(() => closed).toBe(true);
+});

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { httpHost } from '../fixtures/host.mjs';
 import { createServer } from '../fixtures/workshop-server.mjs';
 import { clientV1, clientV2 } from '../support/any-client.js';
-import { as, keysFor, listenWith, serveHttp } from '../support/http.js';
+import { as, exchange, keysFor, listenWith, openSession, rpc, serveHttp } from '../support/http.js';
 import { identityProvider } from '../support/identity-provider.js';
 import { gatekit, run, start } from '../support/processes.js';
 import { serve, textOf, writeConfig } from '../support/sdk-client.js';
@@ -220,4 +220,27 @@ test("token exchange shows the server the actual user, and never that user's own
     code: 0,
     stdout: expect.stringContaining('not tried'),
   });
+});
+
+test('each request is sent with the exchange of its own token, and a key is never exchanged', async () => {
+  const { space, provider, config } = await setUp(confidential('token_exchange'), (url) => ({
+    token_endpoint: `${url}/exchange`,
+  }));
+  const pipeline = [keysFor(['dev'], { jwt: { issuer: provider.url, audience: 'gatekit' } })];
+  const { url } = await serveHttp(space, { ...config, pipeline });
+  const [wide, narrow] = await Promise.all(
+    ['admin', 'read'].map((scope) => provider.tokenFor({ sub: 'dev', aud: 'gatekit', scope })),
+  );
+  const session = await openSession(url, { authorization: `Bearer ${wide}` });
+  const callWith = async (credentials) => {
+    const request = {
+      headers: { ...session.headers, ...credentials },
+      body: rpc(1, 'tools/call', { name: 'w__era' }),
+    };
+    return (await (await exchange(url, request)).done).body;
+  };
+  for (const token of [narrow, wide, narrow])
+    expect(await callWith({ authorization: `Bearer ${token}` })).toHaveProperty('result');
+  expect((await callWith(as('dev'))).error.message).toContain('this caller has no OAuth token');
+  expect(provider.grants.map(({ subject_token }) => subject_token)).toEqual([wide, narrow]);
 });

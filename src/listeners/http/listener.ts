@@ -43,6 +43,10 @@ export class HttpListener {
   ) {
     const entrance = new Entrance(gateway.pipeline);
     this.#checkExposure(entrance);
+    if (entrance.needsCertificate && !config.tls?.clientCa) {
+      const cause = 'The pipeline reads client certificates, but the listener asks for none.';
+      throw gateway.config.source.error(['listen', 'tls'], cause, 'Add "client_ca" under "tls".');
+    }
     this.#sessions = new SessionTable(config);
     this.#handler = new Handler(gateway, config, entrance, this.#sessions, this.#replies);
     this.#server = this.#createServer(this.#handler.handle);

@@ -38,7 +38,8 @@ export class Site {
     const [, name = ''] = HOST.exec(host) ?? [];
     // An address cannot be rebound, but on loopback no other address leads here.
     const isAddress = !this.#local && isIP(name.replace(/^\[|\]$/g, '')) !== 0;
-    if (!isLoopback(name) && !this.#hosts.has(name) && !isAddress) {
+    const isOurs = isLoopback(name) || this.#hosts.has(name) || isAddress;
+    if (!isOurs || !URL.canParse(`http://${host}`)) {
       throw new HttpError(403, 'This Host is not one of listen.allowed_hosts.');
     }
     if (this.config.tls) reply.headers['strict-transport-security'] = 'max-age=31536000';

@@ -65,6 +65,8 @@ export class ModernCall implements Endpoint {
     const { request } = round;
     const step = deferred<Step>();
     this.#attending = { round, step };
+    // The first round's token may have expired while the person thought.
+    Object.assign(this.incoming.origin ?? {}, { credentials: round.credentials });
     request.screenCancellation = async (notice) =>
       (await this.incoming.screenCancellation?.(withoutEnvelope(notice))) ?? {};
     request.cancellation.onCancel(

@@ -18,7 +18,7 @@ import type { ClientLink, Credentials } from '../../protocol/origin.js';
 import { MODERN_VERSION } from '../../protocol/versions.js';
 import type { MergingRouter } from '../../router/merging-router.js';
 import { ListenStreams } from './listen-streams.js';
-import { cannotAsk, ModernCall, type Step } from './modern-call.js';
+import { ModernCall, type Step } from './modern-call.js';
 import { checkVisits, completed, toModernError, visitsIn } from './modern-forms.js';
 import type { ParkedCalls } from './parked-calls.js';
 import { RequestStates, resume, type State } from './request-state.js';
@@ -90,7 +90,8 @@ export class ModernClient implements Endpoint {
 
   /** Outside a call, this era has no way to ask a client anything. */
   request(method: string): Promise<JsonObject> {
-    return Promise.reject(cannotAsk(method));
+    const message = `This client takes ${method.slice(0, 100)} only within a call, and Gatekit cannot tell which call it is for.`;
+    return Promise.reject(new GatewayError('caller_unknown', message));
   }
 
   notify(method: string, params: JsonObject): void {
@@ -156,11 +157,19 @@ export class ModernClient implements Endpoint {
       inputRequests,
       requestState: state && this.#states.seal(state, method, params),
     });
-    const state = TAKES_INPUT.has(method) ? this.#states.open(method, params) : {};
-    if (state.visits) checkVisits(params.inputResponses);
-    const call = state.parked
-      ? this.setting.parked.take(state.parked)
-      : this.#begin(round, params, state);
+    let call: ModernCall;
+    try {
+      const state = TAKES_INPUT.has(method) ? this.#states.open(method, params) : {};
+      if (state.visits) checkVisits(params.inputResponses);
+      call = state.parked
+        ? this.setting.parked.take(state.parked)
+        : this.#begin(round, params, state);
+    } catch (error) {
+      // By way of the pipeline, so that a forged or replayed state is on record.
+      return this.session.answer(this.#onBehalf(round, method, params), () => {
+        throw error;
+      });
+    }
     let step: Step;
     try {
       step = await call.attend(round, params.inputResponses);

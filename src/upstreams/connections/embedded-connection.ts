@@ -4,6 +4,7 @@ import { messageOf } from '../../protocol/errors.js';
 import type { Json } from '../../protocol/json.js';
 import { stringifyJson } from '../../protocol/json-text.js';
 import { decodeWithinLimit } from '../../protocol/message-reader.js';
+import { NO_ORIGIN } from '../../protocol/origin.js';
 import { Connection, type ConnectionTools, type Ending } from './connection.js';
 
 /** What the servers of both SDK generations have in common. */
@@ -32,7 +33,8 @@ export class EmbeddedConnection extends Connection {
     start: async () => {},
     send: async (message, { relatedRequestId } = {}) => {
       const text = JSON.stringify(message);
-      const origin = this.peer.pending(relatedRequestId)?.options.origin;
+      const related = this.peer.pending(relatedRequestId)?.options.origin ?? NO_ORIGIN;
+      const origin = relatedRequestId === undefined ? undefined : related;
       this.peer.receive(decodeWithinLimit(text, this.tools.limits), text.length, origin);
     },
     close: () => this.#end({ what: 'closed its transport', kind: 'clean' }),

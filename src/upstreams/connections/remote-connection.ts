@@ -16,7 +16,7 @@ export interface Address {
   readonly name: string;
   readonly url: URL;
   readonly http: HttpClient;
-  readonly authorizer?: Authorizer;
+  authorizer(subjectToken?: string): Authorizer | undefined;
 }
 
 /** What the two HTTP transports share: ending, pausing, and what a failed POST means. */
@@ -64,13 +64,20 @@ export abstract class RemoteConnection extends Connection {
     this.#ended.resolve(ending);
   }
 
-  protected async post(message: Json, request: Omit<HttpRequest, 'method' | 'body'>) {
+  protected async post(
+    message: Json,
+    request: Omit<HttpRequest, 'method' | 'body'>,
+    subjectToken?: string,
+  ) {
     const { http, authorizer } = this.address;
     const body = stringifyJson(message);
     const headers = { ...request.headers, 'content-type': 'application/json' };
     this.#backlog += body.length;
     try {
-      return await http.send({ ...request, method: 'POST', headers, body }, authorizer);
+      return await http.send(
+        { ...request, method: 'POST', headers, body },
+        authorizer(subjectToken),
+      );
     } finally {
       this.#backlog -= body.length;
     }

@@ -1,5 +1,5 @@
 import { deferred } from '../../protocol/deferred.js';
-import type { Receiver } from '../../protocol/endpoint.js';
+import type { Receiver, RequestOptions } from '../../protocol/endpoint.js';
 import { messageOf, notSent } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import { EventStream } from './event-stream.js';
@@ -25,8 +25,8 @@ export class SseConnection extends RemoteConnection {
     );
   }
 
-  send(message: JsonObject): undefined {
-    const posted = this.#turn.then(() => this.#post(message));
+  send(message: JsonObject, { subjectToken }: RequestOptions = {}): undefined {
+    const posted = this.#turn.then(() => this.#post(message, subjectToken));
     if (message.id === undefined) this.#turn = posted;
   }
 
@@ -39,7 +39,7 @@ export class SseConnection extends RemoteConnection {
     const headers = { accept: 'text/event-stream' };
     const response = await http.send(
       { url, method: 'GET', headers, signal: this.life },
-      authorizer,
+      authorizer(),
     );
     if (response.statusCode !== 200 || !isEventStream(response)) {
       discard(response);
@@ -56,11 +56,15 @@ export class SseConnection extends RemoteConnection {
     await events.read(response.body, this.flowing);
   }
 
-  async #post(message: JsonObject): Promise<void> {
+  async #post(message: JsonObject, subjectToken?: string): Promise<void> {
     const url = await this.#endpoint.promise;
     if (!url) return;
     try {
-      const response = await this.post(message, { url, headers: {}, signal: this.life });
+      const response = await this.post(
+        message,
+        { url, headers: {}, signal: this.life },
+        subjectToken,
+      );
       discard(response);
       if (response.statusCode === 404) {
         this.end({ what: 'has ended the session', kind: 'lapsed' });

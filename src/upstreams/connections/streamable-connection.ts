@@ -1,21 +1,23 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { readBody } from '../../protocol/body.js';
-import { settlesWithin, timerDelay } from '../../protocol/duration.js';
+import { settlesWithin } from '../../protocol/duration.js';
 import type { RequestOptions } from '../../protocol/endpoint.js';
-import { errorCodes, notSent, outcomeUnknown, RpcError } from '../../protocol/errors.js';
+import { notSent, outcomeUnknown } from '../../protocol/errors.js';
 import { isObject, type JsonObject, memberAt } from '../../protocol/json.js';
-import { parseJson } from '../../protocol/json-text.js';
 import { decodeMessage, tooLarge } from '../../protocol/message-reader.js';
 import { mirroredHeaders } from '../../protocol/mirrored-headers.js';
 import { hasEnvelope } from '../../protocol/modern.js';
-import type { Origin } from '../../protocol/origin.js';
+import { NO_ORIGIN, type Origin } from '../../protocol/origin.js';
 import { MODERN_VERSION } from '../../protocol/versions.js';
 import { EventStream } from './event-stream.js';
 import { discard, type HttpResponse, isEventStream, Undelivered } from './http-client.js';
+import { readRejection } from './rejection.js';
 import { RemoteConnection } from './remote-connection.js';
 
 const ACCEPT = 'application/json, text/event-stream';
 const RECONNECT_MS = 1000;
+const MIN_RECONNECT_MS = 250;
+const LINGER_MS = 1000;
 const MAX_RECONNECT_MS = 30_000;
 /** How long requests wait for the server's own stream to open, so that they miss nothing on it. */
 const STREAM_WAIT_MS = 250;
@@ -77,7 +79,7 @@ export class StreamableConnection extends RemoteConnection {
       'last-event-id': lastEventId,
       ...this.#sessionHeaders(),
     };
-    return http.send({ url, method, headers, signal }, authorizer);
+    return http.send({ url, method, headers, signal }, authorizer());
   }
 
   async #open(initialized: JsonObject): Promise<void> {
@@ -93,10 +95,13 @@ export class StreamableConnection extends RemoteConnection {
     post?.abort.abort();
   }
 
-  async #post(message: JsonObject, { origin, tool }: RequestOptions): Promise<void> {
+  async #post(
+    message: JsonObject,
+    { origin = NO_ORIGIN, tool, subjectToken }: RequestOptions,
+  ): Promise<void> {
     const { id, method } = message;
     const params = isObject(message.params) ? message.params : {};
-    const post = { abort: new AbortController(), modern: hasEnvelope(params) };
+    const post = { abort: new AbortController(), modern: id !== undefined && hasEnvelope(params) };
     const key = method !== undefined && id !== undefined ? id : post;
     const { signal } = post.abort;
     this.#posts.set(key, post);
@@ -109,11 +114,15 @@ export class StreamableConnection extends RemoteConnection {
             ...mirroredHeaders(String(method), params, tool),
           }
         : { accept: ACCEPT, ...this.#sessionHeaders() };
-      const response = await this.post(message, { url: this.address.url, headers, signal });
+      const response = await this.post(
+        message,
+        { url: this.address.url, headers, signal },
+        subjectToken,
+      );
       if (method === 'initialize') this.#noteHandshake(response);
       if (response.statusCode >= 300) await this.#onRejection(message, response, post.modern);
       else if (key === post) discard(response);
-      else await this.#readAnswer(message, response, signal, origin);
+      else await this.#readAnswer(message, response, post.abort, origin);
     } catch (error) {
       this.failToPost(message, error);
     } finally {
@@ -130,12 +139,12 @@ export class StreamableConnection extends RemoteConnection {
   async #readAnswer(
     request: JsonObject,
     response: HttpResponse,
-    signal: AbortSignal,
+    abort: AbortController,
     origin?: Origin,
   ) {
     const { limits } = this.tools;
     if (isEventStream(response)) {
-      await this.#readStream(request, response, signal, origin);
+      await this.#readStream(request, response, abort, origin);
     } else {
       const text = await readBody(response.body, limits.messageBytes);
       if (text === undefined) this.fail(request, tooLarge(limits));
@@ -151,18 +160,25 @@ export class StreamableConnection extends RemoteConnection {
   async #readStream(
     request: JsonObject,
     first: HttpResponse,
-    signal: AbortSignal,
+    abort: AbortController,
     origin?: Origin,
   ) {
     const events = this.#events(origin);
+    const { signal } = abort;
+    // A stream that goes on after its answer would hold a socket for ever.
+    const afterChunk = async () => {
+      await this.peer.caughtUp();
+      if (!this.peer.pending(request.id)) setTimeout(() => abort.abort(), LINGER_MS).unref();
+      await this.flowing();
+    };
     let response = first;
     while (isEventStream(response)) {
-      await events.read(response.body, this.flowing).catch((error) => {
+      await events.read(response.body, afterChunk).catch((error) => {
         if (events.lastEventId === undefined) throw error;
       });
       await this.peer.caughtUp();
       if (events.lastEventId === undefined || !this.peer.pending(request.id)) return;
-      await delay(timerDelay(events.retryMs ?? RECONNECT_MS), undefined, { signal });
+      await delay(reconnectDelay(events, 0), undefined, { signal });
       response = await this.#withoutBody('GET', signal, events.lastEventId).catch((error) => {
         // The request itself was delivered, whatever became of this one.
         throw error instanceof Undelivered ? new Error(error.message) : error;
@@ -175,33 +191,15 @@ export class StreamableConnection extends RemoteConnection {
     const { statusCode } = response;
     const text = (await readBody(response.body, this.tools.limits.messageBytes)) ?? '';
     response.body.destroy();
-    const { id, error } = this.#parseRejection(text);
-    // Servers that follow the SDK's examples say 400, not 404, of a session that they do not know.
-    const complainsOfSession =
-      statusCode === 400 && id !== message.id && /session|initiali[sz]ed/i.test(text);
-    const isGone = statusCode === 404 && error?.code !== errorCodes.method_not_found;
-    const lapsed = modern
-      ? this.#version === MODERN_VERSION && complainsOfSession
-      : this.hasSession && (isGone || complainsOfSession);
-    if (lapsed && message.method !== 'initialize') {
-      this.end({ what: 'has ended the session', kind: 'lapsed' });
+    const { answer, lapsed } = readRejection(statusCode, text, message.id, this.hasSession);
+    // A modern server that speaks of sessions has been replaced by a legacy one.
+    const isOpen = modern ? this.#version === MODERN_VERSION && !answer : this.hasSession;
+    const isOver = lapsed && isOpen && message.method !== 'initialize';
+    if (isOver) this.end({ what: 'has ended the session', kind: 'lapsed' });
+    if (answer) this.fail(message, answer);
+    else if (isOver)
       this.fail(message, notSent('unavailable', `${this.label} has ended the session`));
-    } else if (error && id === message.id) {
-      this.fail(message, error);
-    } else {
-      this.failWithStatus(message, statusCode);
-    }
-  }
-
-  #parseRejection(text: string): { id?: unknown; error?: RpcError } {
-    try {
-      const body = parseJson(text, this.tools.limits.depth);
-      return isObject(body) && isObject(body.error)
-        ? { id: body.id, error: RpcError.fromJSON(body.error) }
-        : {};
-    } catch {
-      return {};
-    }
+    else this.failWithStatus(message, statusCode);
   }
 
   #events(origin?: Origin): EventStream {
@@ -232,8 +230,13 @@ export class StreamableConnection extends RemoteConnection {
       } catch (error) {
         if (error instanceof Undelivered) this.end({ what: error.message, kind: 'failure' });
       }
-      const wait = Math.min((events.retryMs ?? RECONNECT_MS) * 2 ** failures, MAX_RECONNECT_MS);
-      await delay(wait, undefined, { signal: this.life }).catch(() => {});
+      await delay(reconnectDelay(events, failures), undefined, { signal: this.life }).catch(
+        () => {},
+      );
     }
   }
+}
+
+function reconnectDelay({ retryMs = RECONNECT_MS }: EventStream, failures: number): number {
+  return Math.min(Math.max(retryMs, MIN_RECONNECT_MS) * 2 ** failures, MAX_RECONNECT_MS);
 }

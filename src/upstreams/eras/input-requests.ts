@@ -85,3 +85,29 @@ export async function screenInputRequests(
   });
   return Object.fromEntries(await Promise.all(screened));
 }
+
+/** By what an answer holds, the question that it would be the answer to. */
+const ANSWER_MEMBERS = {
+  roots: 'roots/list',
+  action: 'elicitation/create',
+  model: 'sampling/createMessage',
+  role: 'sampling/createMessage',
+};
+
+/** A client may answer before it is asked. Then the question that it answers passes the pipeline now. */
+export async function screenUnasked(
+  answers: Json | undefined,
+  isAsked: (key: string) => boolean,
+  asker: Asker,
+  origin: Origin,
+) {
+  const unasked = Object.entries(isObject(answers) ? answers : {}).filter(([key]) => !isAsked(key));
+  const methods = Object.entries(ANSWER_MEMBERS).flatMap(([member, method]) =>
+    unasked.some(([, answer]) => isObject(answer) && member in answer) ? method : [],
+  );
+  await screenInputRequests(
+    Object.fromEntries(methods.map((method) => [method, { method }])),
+    asker,
+    origin,
+  );
+}

@@ -1,7 +1,7 @@
 import type { Endpoint, RequestOptions } from '../../protocol/endpoint.js';
 import { isGatewayError, outcomeUnknown } from '../../protocol/errors.js';
 import { type JsonObject, memberAt, without } from '../../protocol/json.js';
-import { META, withoutMeta } from '../../protocol/modern.js';
+import { META, withoutEnvelope, withoutMeta } from '../../protocol/modern.js';
 import { type Dialect, type DialectHost, isModern } from './dialect.js';
 
 /** A server with a handshake. The internal exchange is modelled on it, so little changes here. */
@@ -13,7 +13,9 @@ export class LegacyDialect implements Dialect {
   ) {}
 
   request(method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject> {
-    if (!isModern(options.terms)) return this.server.request(method, params, options);
+    // An envelope would have a server of both eras answer in the one that nobody is screening.
+    if (!isModern(options.terms))
+      return this.server.request(method, withoutEnvelope(params), options);
     const plain = without(params, 'inputResponses', 'requestState', 'task');
     const needsTask = memberAt(options.tool, 'execution', 'taskSupport') === 'required';
     return needsTask
@@ -22,7 +24,7 @@ export class LegacyDialect implements Dialect {
   }
 
   notify(method: string, params: JsonObject): void {
-    this.server.notify(method, params);
+    this.server.notify(method, withoutEnvelope(params));
   }
 
   incoming(_method: string, params: JsonObject): JsonObject {

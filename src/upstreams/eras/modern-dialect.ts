@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { settlesWithin } from '../../protocol/duration.js';
 import type { RequestOptions } from '../../protocol/endpoint.js';
 import { errorCodes, GatewayError, hasCode } from '../../protocol/errors.js';
-import { isObject, type JsonObject, memberAt, without } from '../../protocol/json.js';
+import { isArray, isObject, type JsonObject, memberAt, without } from '../../protocol/json.js';
 import { NO_PARAMS } from '../../protocol/messages.js';
 import {
   DISCOVER,
@@ -16,7 +16,7 @@ import {
 import type { Terms } from '../../protocol/origin.js';
 import type { Connection } from '../connections/connection.js';
 import { type Dialect, type DialectHost, isModern } from './dialect.js';
-import { askForInput, screenInputRequests } from './input-requests.js';
+import { askForInput, screenInputRequests, screenUnasked } from './input-requests.js';
 import { afterFirstSend } from './legacy-dialect.js';
 import { ModernSubscription } from './modern-subscription.js';
 import { followTask } from './modern-tasks.js';
@@ -66,12 +66,23 @@ export class ModernDialect implements Dialect {
   /** For a modern client, which carries the state itself: nothing is kept here between rounds. */
   readonly #relayRound = async (method: string, params: JsonObject, options: RequestOptions) => {
     const { origin } = options;
+    const { screened } = origin?.rounds?.brought ?? {};
+    if (params.inputResponses && origin && TAKES_INPUT.has(method)) {
+      await screenUnasked(
+        params.inputResponses,
+        (key) => isArray(screened) && screened.includes(key),
+        this.host,
+        origin,
+      );
+    }
     const result = await this.#send(method, params, options);
     const inputRequests =
       result.inputRequests &&
       origin &&
       (await screenInputRequests(result.inputRequests, this.host, origin));
     if (result.resultType === 'input_required') {
+      if (inputRequests && origin?.rounds)
+        origin.rounds.notes.screened = Object.keys(inputRequests);
       throw new InputRequired(inputRequests || undefined, stateOf(method, result));
     }
     const relayed = inputRequests ? { ...result, inputRequests } : result;

@@ -4,6 +4,8 @@ import { type Authorizer, type HttpClient, Undelivered } from '../connections/ht
 import type { Provider } from './provider.js';
 import { type Client, hasExpired, loginFor, type Token, type TokenFile } from './token-file.js';
 
+const MAX_EXCHANGED = 10_000;
+
 /** The latest token of the user that an instance acts for. It goes to the issuer, and nowhere else. */
 export interface Delegator {
   token?: string;
@@ -59,8 +61,8 @@ class TokenHolder implements Authorizer {
   }
 }
 
-/** Returns what gives each instance of a server its source of tokens. */
-export function authorizers(account: Account): (delegator?: Delegator) => Authorizer | undefined {
+/** Returns what gives each request its source of tokens. */
+export function authorizers(account: Account): (subjectToken?: string) => Authorizer | undefined {
   const { oauth, urls } = account.remote;
   if (!oauth) return () => undefined;
   if (oauth.grant === 'authorization_code') {
@@ -84,22 +86,16 @@ export function authorizers(account: Account): (delegator?: Delegator) => Author
     );
     return () => holder;
   }
-  return (delegator) => {
-    let exchanged: string | undefined;
-    const holder = new TokenHolder(async () => {
-      exchanged = delegator?.token;
-      if (!exchanged)
-        throw new Undelivered('acts for a signed-in user, and this caller has no OAuth token');
-      return (await provider()).exchange(client, exchanged, oauth.audience);
-    });
-    return {
-      renew: (rejected) => holder.renew(rejected),
-      token() {
-        // The user's new token may grant less than the old one did.
-        if (exchanged !== delegator?.token) holder.forget();
-        return holder.token();
-      },
-    };
+  const exchanged = new Map<string, TokenHolder>();
+  return (subjectToken = '') => {
+    const holder =
+      exchanged.get(subjectToken) ??
+      new TokenHolder(async () =>
+        (await provider()).exchange(client, subjectToken, oauth.audience),
+      );
+    exchanged.set(subjectToken, holder);
+    if (exchanged.size > MAX_EXCHANGED) exchanged.delete(exchanged.keys().next().value ?? '');
+    return holder;
   };
 }
 
