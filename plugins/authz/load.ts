@@ -52,7 +52,7 @@ async function rulesOf(
   file: CheckedFile<WrittenPolicy>,
   configDir: string,
 ): Promise<Rule[]> {
-  const { rules } = file.value;
+  const { rules, vars = {} } = file.value;
   const cel = rules.some(({ when }) => when)
     ? await import('./conditions/condition.js')
     : undefined;
@@ -68,7 +68,7 @@ async function rulesOf(
     if (approval && effect !== 'ask')
       throw error(['approval'], 'Only a rule that asks has an approval.', 'Write "effect: ask".');
     try {
-      const condition = cel && when ? new cel.Condition(when, configDir) : undefined;
+      const condition = cel && when ? new cel.Condition(when, vars, configDir) : undefined;
       return new Rule(id, written, condition, (...remark) => error(...remark).message);
     } catch (mistake) {
       if (cel && mistake instanceof cel.ConditionError)

@@ -1,4 +1,4 @@
-import { type ApprovalTerms, approvalSchema, globsSchema } from 'gatekit/plugin';
+import { type ApprovalTerms, approvalSchema, globsSchema, type JsonObject } from 'gatekit/plugin';
 
 /** Strictest first. */
 export const EFFECTS = ['deny', 'ask', 'allow'] as const;
@@ -22,6 +22,7 @@ export interface WrittenRule {
 
 export interface WrittenPolicy {
   default?: Effect;
+  vars?: JsonObject;
   rules: WrittenRule[];
 }
 
@@ -35,6 +36,7 @@ export const policySchema = {
   expected: 'a mapping with the keys "default" and "rules"',
   properties: {
     default: effect,
+    vars: { type: 'object' },
     rules: {
       type: 'array',
       default: [],

@@ -12,10 +12,12 @@ import { environment } from './processes.js';
 import { connectTo, newClient } from './sdk-client.js';
 
 const capabilities = { sampling: {}, elicitation: { form: {}, url: {} } };
-const elicit = ({ params }) =>
-  params.mode === 'url'
-    ? { action: 'accept' }
-    : { action: 'accept', content: { word: `typed-${params.message}` } };
+const elicit = ({ params }) => ({
+  action: 'accept',
+  content: params.requestedSchema?.properties.approve
+    ? { approve: true }
+    : { word: `typed-${params.message}` },
+});
 const sample = ({ params }) => ({
   role: 'assistant',
   model: 'test',

@@ -57,6 +57,12 @@ export class Checker {
   /** The arguments that it reads by name. */
   readonly argumentNames = new Set<string>();
   readsAllArguments = false;
+  readonly #variables: Readonly<Record<string, Shape>>;
+
+  /** @param vars the names under the policy's `vars` */
+  constructor(vars: readonly string[]) {
+    this.#variables = { ...VARIABLES, vars: Object.fromEntries(vars.map((name) => [name, 'dyn'])) };
+  }
 
   check(expr: Expr): void {
     expect(this.#shapeOf(expr, []), 'bool', 'A condition must be true or false');
@@ -101,15 +107,15 @@ export class Checker {
 
   #variable(name: string, locals: readonly string[]): Shape {
     if (locals.includes(name) || TYPE_NAMES.includes(name)) return 'dyn';
-    if (!Object.hasOwn(VARIABLES, name)) {
+    if (!Object.hasOwn(this.#variables, name)) {
       throw new ConditionError(
         `There is no variable "${name}".`,
-        suggest(name, Object.keys(VARIABLES)),
+        suggest(name, Object.keys(this.#variables)),
         name,
       );
     }
     this.reads.add(name);
-    return VARIABLES[name] as Shape;
+    return this.#variables[name] as Shape;
   }
 
   #member(operand: Expr | undefined, field: string, locals: readonly string[]): Shape {
@@ -122,7 +128,9 @@ export class Checker {
     if (shape === 'dyn') return 'dyn';
     const fields = typeof shape === 'object' ? shape : {};
     if (!Object.hasOwn(fields, field)) {
-      const cure = suggest(field, Object.keys(fields)) ?? 'A function needs its parentheses.';
+      const cure =
+        suggest(field, Object.keys(fields)) ??
+        (typeof shape === 'object' ? 'Define it.' : 'A function needs its parentheses.');
       throw new ConditionError(`There is no field "${field}".`, cure, field);
     }
     if (field === 'annotations' || field === 'description') this.reads.add('definition');

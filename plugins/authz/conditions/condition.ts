@@ -12,17 +12,21 @@ export { ConditionError };
 const NOT_KNOWN = celError('this message has no such value');
 
 export class Condition {
-  readonly #checker = new Checker();
+  readonly #checker: Checker;
+  readonly #vars: CelInput;
   readonly #variables: readonly string[];
   readonly #folded: ReadonlySet<string>;
   readonly #run: (bindings: Record<string, CelInput>) => unknown;
 
   /** @throws ConditionError */
   constructor(
-    readonly source: string,
+    source: string,
+    vars: JsonObject,
     private readonly configDir: string,
   ) {
     const parsed = parseOrExplain(source);
+    this.#vars = toCel(vars);
+    this.#checker = new Checker(Object.keys(vars));
     this.#checker.check(parsed.expr);
     this.#variables = [...this.#checker.reads].filter((name) => name !== 'definition');
     this.#folded = new Set([...this.argumentNames].map(fold));
@@ -43,9 +47,7 @@ export class Condition {
     let result: unknown;
     try {
       for (const name of this.#variables) {
-        bindings[name] =
-          (name === 'args' ? args && this.#arguments(args) : variableOf(name, question)) ??
-          NOT_KNOWN;
+        bindings[name] = this.#variable(name, question) ?? NOT_KNOWN;
       }
       beginEvaluation({ local: server?.transport !== 'http', configDir: this.configDir });
       result = this.#run(bindings as Record<string, CelInput>);
@@ -61,6 +63,11 @@ export class Condition {
     return lacks
       ? 'unknown'
       : { failure: isCelError(result) ? result.message : 'the result is neither true nor false' };
+  }
+
+  #variable(name: string, question: Question): CelInput | undefined {
+    if (name === 'args') return question.args && this.#arguments(question.args);
+    return name === 'vars' ? this.#vars : variableOf(name, question);
   }
 
   #arguments(args: JsonObject): CelInput {

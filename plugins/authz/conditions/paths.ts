@@ -10,7 +10,7 @@ const MAX_LINKS = 40;
 const WINDOWS_FORM = /^([a-z]:|\\\\)/i;
 /** Device paths, streams, 8.3 short names, names that Windows trims, and device names. */
 const WINDOWS_TRICK =
-  /^[\\/]{2}[.?][\\/]|(?<!^[a-z]):|~\d|[^\\/.][. ]+([\\/]|$)|\.{3}|[\\/](con|prn|aux|nul|(com|lpt)\d)(\.|[\\/]|$)/i;
+  /^[\\/]{2}[.?][\\/]|(?<!^[a-z]):|~\d|([^\\/.]\.+| )([\\/]|$)|\.{3}|[\\/](con|prn|aux|nul|(com|lpt)\d)(\.|[\\/]|$)/i;
 
 export interface Place {
   /** The server runs on this machine, so its links can be followed here. */
@@ -26,6 +26,7 @@ export function within(
   base: string | undefined,
   place: Place,
 ): boolean {
+  if (isPlainlyInside(path, folder, place)) return true;
   const style = styleOf(folder);
   const root = fromPolicy(folder, style, place);
   const roots = followsLinks(style, place) ? [walk(root, style), placeOfLink(root, style)] : [root];
@@ -53,6 +54,13 @@ export function named(
   return unanimous(
     readings(path, style, base && fromPolicy(base, style, place), place).map(hasName),
   );
+}
+
+/** The usual case, in one system call: a path that is its own real path has no link and no `..` in it. */
+function isPlainlyInside(path: string, folder: string, place: Place): boolean {
+  const hasOneSpelling =
+    folder.startsWith('/') && path.startsWith(`${folder}/`) && !/[%\\]|[\s"']$/.test(path);
+  return hasOneSpelling && followsLinks(posix, place) && isReal(path);
 }
 
 function unanimous(answers: readonly boolean[]): boolean {
