@@ -3,6 +3,9 @@ import { BlockList, isIP } from 'node:net';
 /** URL parsers disagree about these in front of the path, so the server might reach another host. */
 const DISPUTED = /^[^/?#]*\/\/[^/?#]*([\\\s\p{Cc}]|@[^/?#]*@)/u;
 
+/** Already in its one form: no parser reads it as an address, or decodes a label of it. */
+const PLAIN_NAME = /^(?!.*xn--)(?:[a-z\d-]{1,63}\.){0,16}[a-z][a-z\d-]{0,62}$/;
+
 /** The host that a URL leads to: in lower case, in ASCII, with an address in its usual form. */
 export function hostOf(url: string): string {
   if (!/^[a-z][a-z\d+.-]*:\/\/[^/\\]/i.test(url) || !URL.canParse(url))
@@ -13,6 +16,7 @@ export function hostOf(url: string): string {
 
 /** Only an http URL has its host put into one form, so that 2130706433 is 127.0.0.1. */
 function canonicalHost(host: string): string {
+  if (host.length <= 253 && PLAIN_NAME.test(host)) return host;
   const url = `http://${isIP(host) === 6 ? `[${host}]` : host}`;
   if (/[\s/\\?#@]/.test(host) || !URL.canParse(url) || /:\d*$/.test(url.slice('http:'.length)))
     throw new Error('this is not a host');
