@@ -5,16 +5,18 @@ export const machine = () =>
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** The median time of `rounds` runs of each job, in milliseconds. Jobs take turns, so noise hits all alike. */
-export function race(jobs, rounds) {
+/** The times of `rounds` runs of each job, in milliseconds. Jobs take turns, so noise hits all alike. */
+export async function timesOf(jobs, rounds) {
   const times = jobs.map(() => []);
   for (let round = -1; round < rounds; round++) {
     for (const [at, job] of jobs.entries()) {
       const start = performance.now();
-      job();
+      await job();
       // The first round only warms up.
       if (round >= 0) times[at].push(performance.now() - start);
     }
   }
-  return times.map(median);
+  return times;
 }
+
+export const race = async (jobs, rounds) => (await timesOf(jobs, rounds)).map(median);

@@ -65,23 +65,18 @@ const cases = [
   ['a condition on a path, links followed', 'read_file', { path: file }, 'allow'],
 ];
 console.log(machine());
-console.table(
-  Object.fromEntries(
-    cases.map(([label, ...call]) => {
-      const [large, small] = race(
-        sizes.map((size) => deciding(size, ...call)),
-        7,
-      );
-      const microseconds = (ms) => Number(((ms * 1000) / DECISIONS).toFixed(2));
-      return [
-        label,
-        {
-          '1,000 rules, µs': microseconds(large),
-          '10 rules, µs': microseconds(small),
-          ratio: Number((large / small).toFixed(2)),
-        },
-      ];
-    }),
-  ),
-);
+const microseconds = (ms) => Number(((ms * 1000) / DECISIONS).toFixed(2));
+const rows = {};
+for (const [label, ...call] of cases) {
+  const [large, small] = await race(
+    sizes.map((size) => deciding(size, ...call)),
+    7,
+  );
+  rows[label] = {
+    '1,000 rules, µs': microseconds(large),
+    '10 rules, µs': microseconds(small),
+    ratio: Number((large / small).toFixed(2)),
+  };
+}
+console.table(rows);
 rmSync(folder, { recursive: true });

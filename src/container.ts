@@ -5,11 +5,11 @@ import { container, type DependencyContainer, instancePerContainerCachingFactory
 import type { Config, LogLevel } from './config/model.js';
 import { Gateway } from './pipeline/gateway.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
-import { EmbeddedStore } from './store/embedded-store.js';
+import { embeddedStores } from './store/embedded-store.js';
 import { FolderStore } from './store/folder-store.js';
 import type { SharedStores } from './store/shared-store.js';
 import { Signer } from './store/signer.js';
-import type { Store } from './store/store.js';
+import type { Stores } from './store/store.js';
 import { createLogger, type Logger } from './telemetry/logger.js';
 import { createMask, type Mask } from './telemetry/mask.js';
 import { MetricsRegistry } from './telemetry/metrics.js';
@@ -26,7 +26,7 @@ export interface Setting {
 interface Services {
   mask: Mask;
   logger: Logger;
-  store: Store;
+  stores: Stores;
   sharedStores: SharedStores;
   signer: Signer;
   metrics: MetricsRegistry;
@@ -42,7 +42,7 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
   return {
     mask: () => createMask(config.secrets),
     logger: (get) => createLogger({ level: logLevel, readable: readableLog, mask: get('mask') }),
-    store: () => new EmbeddedStore(),
+    stores: embeddedStores,
     sharedStores: () => (name) =>
       new FolderStore(join(config.stateDir, 'store', encodeURIComponent(name))),
     signer: (get) => new Signer(config.stateDir, get('logger')),
@@ -58,7 +58,7 @@ function factories({ config, servers, logLevel, readableLog }: Setting): Factori
         config,
         servers,
         get('logger'),
-        get('store'),
+        get('stores'),
         get('sharedStores'),
         get('metrics'),
       ),

@@ -8,9 +8,14 @@ export {
   type ApprovalTerms,
   approvalSchema,
 } from './approvals/terms.js';
+export type { Output } from './cli/output.js';
 export type { CommandHost, PluginCommands, Project, ProjectEntry } from './cli/plugin-commands.js';
 export { suggest } from './config/config-error.js';
 export type { Path } from './config/yaml-file.js';
+export { createFilter, type FilterSpec } from './filter/create-filter.js';
+export { type DefinitionFinding, findInDefinitions } from './filter/definitions.js';
+export { type FilterOptions, filterSchema } from './filter/options.js';
+export { compileRules } from './filter/rules.js';
 export type * from './pipeline/contract.js';
 export { isRefusal } from './pipeline/refusal.js';
 export { durationSchema, formatDuration, parseDuration } from './protocol/duration.js';
@@ -29,7 +34,17 @@ export {
 export { parseJson, stringifyJson } from './protocol/json-text.js';
 export { isConfidential, isLoopback } from './protocol/network.js';
 export { type ClientCertificate, type Credentials, isOAuth } from './protocol/origin.js';
+export type { Check as SchemaCheck } from './protocol/untrusted-schema.js';
 export type { Target, TargetKind } from './router/targets.js';
+export {
+  type Definition,
+  type Detector,
+  eachMatch,
+  matchEnd,
+  type Place,
+  type Report,
+} from './scan/detector.js';
+export { isAlphanumeric } from './scan/plain-view.js';
 export { ChangingFile } from './store/changing-file.js';
 export { jsonLinesFiles, readLines } from './store/json-lines.js';
 export { PrivateFile } from './store/private-file.js';
@@ -41,6 +56,10 @@ export { anyGlob, glob, globsSchema, type Matcher } from './text/glob.js';
 export { visible } from './text/visible.js';
 export { collectWords } from './text/words.js';
 export type { ServerInfo } from './upstreams/server.js';
+export { VERSION } from './version.js';
+
+/** The compiler for JSON Schemas that a server wrote. It is large, so it is loaded on demand. */
+export const loadSchemaCompiler = () => import('./protocol/untrusted-schema.js');
 
 /** Adds types to a plugin, and nothing else. */
 export function definePlugin<Options = JsonObject>(

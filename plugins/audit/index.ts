@@ -43,12 +43,12 @@ export default definePlugin<Options>({
 
     return {
       handle(ctx, next) {
-        if (write(requestRecord(ctx)) || !host.critical) return next();
+        if (write(requestRecord(ctx, host.mask)) || !host.critical) return next();
         const reason = 'The audit log cannot be written, and nothing passes unrecorded.';
         return ctx.deny(reason, { code: 'audit_unavailable' });
       },
       observe(outcome) {
-        write(outcomeRecord(outcome, maxBodyBytes));
+        write(outcomeRecord(outcome, maxBodyBytes, host.mask));
       },
       close: () => file.close(),
     };

@@ -1,6 +1,7 @@
 import {
   type Context,
   type Decision,
+  type Host,
   isObject,
   type JsonObject,
   type Outcome,
@@ -10,15 +11,19 @@ import {
 /** Names come from clients, who could otherwise fill the disk with a few requests. */
 const MAX_NAME_LENGTH = 2048;
 
-export function requestRecord(ctx: Context): object {
-  return commonFields('request', ctx);
+export function requestRecord(ctx: Context, mask: Host['mask']): object {
+  return commonFields('request', ctx, mask);
 }
 
 /** @param maxBodyBytes undefined records no bodies */
-export function outcomeRecord(outcome: Outcome, maxBodyBytes: number | undefined): object {
+export function outcomeRecord(
+  outcome: Outcome,
+  maxBodyBytes: number | undefined,
+  mask: Host['mask'],
+): object {
   const { status, durationMs, params, result, error } = outcome;
   return {
-    ...commonFields('outcome', outcome),
+    ...commonFields('outcome', outcome, mask),
     roles: unlessEmpty(outcome.identity.roles),
     scopes: unlessEmpty(outcome.identity.scopes),
     tags: unlessEmpty(outcome.server?.tags),
@@ -54,7 +59,7 @@ function hintsOf(definition: JsonObject | undefined): JsonObject | undefined {
   };
 }
 
-function commonFields(event: string, message: Context | Outcome): object {
+function commonFields(event: string, message: Context | Outcome, mask: Host['mask']): object {
   return {
     id: message.id,
     event,
@@ -66,7 +71,7 @@ function commonFields(event: string, message: Context | Outcome): object {
     kind: message.kind,
     server: message.server?.name ?? null,
     method: message.method.slice(0, MAX_NAME_LENGTH),
-    target: message.target?.name.slice(0, MAX_NAME_LENGTH) ?? null,
+    target: message.target ? mask(message.target.name.slice(0, MAX_NAME_LENGTH)) : null,
   };
 }
 
@@ -85,6 +90,10 @@ function bodies({ status, decisions, params, result, error, kind }: Outcome, max
 }
 
 /** A filter that only logs, runs in shadow mode or has failed lets values through. */
-function leftSomethingIn({ action, shadow, detections }: Decision): boolean {
-  return action === 'failed' || (detections !== undefined && (shadow || action !== 'modified'));
+function leftSomethingIn({ action, shadow, detections, details }: Decision): boolean {
+  return (
+    action === 'failed' ||
+    details?.left_in === true ||
+    (detections !== undefined && (shadow || action !== 'modified'))
+  );
 }

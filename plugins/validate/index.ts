@@ -1,13 +1,16 @@
 import {
+  type SchemaCheck as Check,
   type Context,
   definePlugin,
   durationSchema,
   isObject,
   type Json,
   type JsonObject,
+  loadSchemaCompiler,
   parseDuration,
 } from 'gatekit/plugin';
-import { type Check, compile, TooCostly, UnusableSchema } from './schemas.js';
+
+const { compile, TooCostly, UnusableSchema } = await loadSchemaCompiler();
 
 interface Options {
   results: boolean;
@@ -29,9 +32,9 @@ export default definePlugin<Options>({
   },
 
   setup({ results, unusable_schema: whenUnusable, budget }) {
-    const compiled = new WeakMap<JsonObject, Check | UnusableSchema>();
+    const compiled = new WeakMap<JsonObject, Check | Error>();
 
-    function checkFor(schema: Json | undefined): Check | UnusableSchema {
+    function checkFor(schema: Json | undefined): Check | Error {
       if (!isObject(schema)) return new UnusableSchema('the server lists none');
       let check = compiled.get(schema);
       try {
@@ -48,8 +51,8 @@ export default definePlugin<Options>({
       let fault: string | undefined;
       try {
         const check = checkFor(ctx.target?.definition?.[`${side}Schema`]);
-        if (check instanceof UnusableSchema) throw check;
-        fault = check(value);
+        if (check instanceof Error) throw check;
+        fault = check(value).at(-1)?.describe();
       } catch (error) {
         // Never allowed: a caller could otherwise get past the check by making it slow.
         if (error instanceof TooCostly)

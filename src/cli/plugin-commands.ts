@@ -13,8 +13,8 @@ export type PluginCommands = (host: CommandHost) => void;
 export interface CommandHost {
   /** Adds a top-level command, to hold this plugin's subcommands. */
   group(name: string, summary: string): Command;
-  /** Adds a subcommand that takes `--config` and `--json`. */
-  command(group: Command, name: string, summary: string): Command;
+  /** Adds a command that takes `--config` and `--json`, to a group or at the top. */
+  command(group: Command | undefined, name: string, summary: string): Command;
   /** Runs a command's work, reports its failure, and makes what it returns the exit code. */
   run(options: object, work: (output: Output) => Promise<number>): Promise<void>;
   /** Reads the config that `options` name. */
@@ -32,8 +32,12 @@ export interface Project {
   readonly servers: readonly ServerInfo[];
   /** What `setup` would get, for each pipeline entry that uses the built-in plugin. */
   entries<Options = JsonObject>(use: string): Promise<ProjectEntry<Options>[]>;
-  /** Starts the servers, and lists what they offer. The lists also pass the pipeline. */
-  survey(): Promise<Survey>;
+  /** The same for an entry with no options, which the config need not have. */
+  defaults<Options = JsonObject>(use: string): Promise<ProjectEntry<Options>>;
+  /** Where the config names a server. */
+  locate(server: string): { file: string; line: number };
+  /** Starts the servers, and lists what they offer. Unless told otherwise, the lists also pass the pipeline. */
+  survey(options?: { pipeline: boolean }): Promise<Survey>;
   /** Who a stdio client started from this shell would be. */
   caller(): Promise<Identity>;
   /** What an exposed tool name could stand for, judged without starting a server. */

@@ -122,7 +122,21 @@ export function openProject(options: ConfigOptions): Project {
     stateDir: config.stateDir,
     servers: setting.servers,
     entries: <Options>(use: string) => loader.prepare(use) as Promise<ProjectEntry<Options>[]>,
-    survey: () => survey(config, options),
+    async defaults<Options>(use: string) {
+      const entry = { path: [], use, options: {}, critical: true, shadow: false, timeoutMs: 0 };
+      const [prepared] = await createPluginLoader({
+        ...setting,
+        config: { ...setting.config, pipeline: [entry] },
+      }).prepare(use);
+      return prepared as ProjectEntry<Options>;
+    },
+    locate(server) {
+      const at = config.upstreams.findIndex(({ name }) => name === server);
+      const { file, line = 1 } = config.source.problem(['upstreams', at], '');
+      return { file, line };
+    },
+    survey: ({ pipeline } = { pipeline: true }) =>
+      survey(pipeline ? config : { ...config, pipeline: [] }, options),
     caller: () =>
       withGateway(config, options, async (gateway) => {
         const identity = await operatorOf(gateway);

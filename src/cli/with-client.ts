@@ -35,6 +35,7 @@ export function forOneRun(config: Config, { lazy }: { lazy: boolean }): Config {
     upstreams: config.upstreams.map((upstream) => ({
       ...upstream,
       lazy,
+      health: undefined,
       restart: { ...upstream.restart, when: 'never' },
     })),
   };

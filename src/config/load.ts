@@ -11,8 +11,8 @@ import {
   type WrittenNaming,
   type WrittenPlugin,
 } from './schema.js';
-import { secretsAmong } from './secrets.js';
-import { credentialsOf, toUpstream } from './upstream.js';
+import { credentialsOf, secretsAmong, upstreamSecretsAmong } from './secrets.js';
+import { toUpstream } from './upstream.js';
 import { validate } from './validate.js';
 import { YamlFile } from './yaml-file.js';
 
@@ -55,6 +55,7 @@ export function configFrom(source: YamlFile, directory: string, http?: Address):
       [...substituted, ...upstreams.flatMap(credentialsOf)],
       [process.env, ...upstreams.map(({ env = {} }) => env)],
     ),
+    upstreamSecrets: upstreamSecretsAmong(upstreams, substituted, process.env),
   };
 }
 

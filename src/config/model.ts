@@ -28,6 +28,8 @@ export interface Config {
   readonly pipeline: readonly PluginEntry[];
   /** Values to keep out of logs. */
   readonly secrets: readonly string[];
+  /** Those among them, and among what servers are given, that no ordinary text would hold. */
+  readonly upstreamSecrets: readonly string[];
 }
 
 export interface HttpConfig {

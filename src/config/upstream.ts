@@ -3,7 +3,6 @@ import { durationSchema, parseDuration } from '../protocol/duration.js';
 import type { JsonObject } from '../protocol/json.js';
 import type { Era, RestartWhen, Share, UpstreamConfig } from './model.js';
 import { duration, flag, mapping, namePart, text, whole } from './schema-parts.js';
-import { isSecretName } from './secrets.js';
 import { sourceProperties, toSource, type WrittenSource } from './upstream-source.js';
 
 export interface WrittenUpstream extends WrittenSource {
@@ -130,12 +129,4 @@ export function toUpstream(written: WrittenUpstream, directory: string): Upstrea
       call: health.tool ? { name: health.tool, arguments: health.arguments ?? {} } : undefined,
     },
   };
-}
-
-/** The credentials that are written into an entry's headers and OAuth settings. */
-export function credentialsOf({ headers = {}, oauth }: WrittenUpstream): string[] {
-  const values = Object.entries(headers)
-    .filter(([name]) => isSecretName(name) || /^(authorization|cookie)$/i.test(name))
-    .map(([, value]) => value.replace(/^(Bearer|Basic|Token) +/i, ''));
-  return oauth?.client_secret ? [...values, oauth.client_secret] : values;
 }

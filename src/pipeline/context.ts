@@ -120,6 +120,10 @@ export class PluginContext implements Context {
     return this.#exchange.passage.listed;
   }
 
+  get revealed() {
+    return this.#exchange.revealed;
+  }
+
   get rawResult() {
     return this.#lendsCopies ? cloneJson(this.#exchange.rawResult) : this.#exchange.rawResult;
   }

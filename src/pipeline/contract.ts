@@ -29,6 +29,13 @@ export interface Plugin {
   /** Sees every finished exchange in its scope, wherever in the chain it ended. */
   observe?(outcome: Outcome): void | Promise<void>;
   close?(): void | Promise<void>;
+  /**
+   * Puts real values in place of stand-ins. It runs before the chain, and again when the subject
+   * changes, so that every plugin decides on what is sent. Observers and the sender get the stand-ins.
+   */
+  reveal?(message: Unrevealed): Promise<Revelation | undefined> | undefined;
+  /** Returns the text without what this plugin would find in it, for `host.mask`. */
+  mask?(text: string): string;
   /** Checks each HTTP request before it is read. Messages pass `handle` all the same. */
   readonly gate?: Gate;
   /** New names for tools, by their own. The router applies them, so plugins still see the own ones. */
@@ -37,6 +44,14 @@ export interface Plugin {
   readonly needsDefinitions?: boolean;
   /** For `gatekit check`: warnings about the options, given what the running servers in scope offer. */
   review?(offered: readonly Offered[]): Iterable<string>;
+}
+
+export type Unrevealed = Pick<Context, 'method' | 'direction' | 'server' | 'identity' | 'params'>;
+
+export interface Revelation {
+  readonly params: JsonObject;
+  /** From each value that was put back to its stand-in. */
+  readonly standIns: ReadonlyMap<string, string>;
 }
 
 /** All that one server lists, as it sent it. */
@@ -74,6 +89,8 @@ export interface Host {
   readonly logger: Logger;
   /** This pipeline entry's own part of the store. */
   readonly store: Store;
+  /** The part of the store that all entries of this plugin share. */
+  readonly pluginStore: Store;
   /** On disk, for all entries and processes that use this plugin with this `state_dir`. */
   readonly sharedStore: SharedStore;
   readonly metrics: Metrics;
@@ -81,9 +98,13 @@ export interface Host {
   readonly configDir: string;
   readonly stateDir: string;
   readonly servers: readonly ServerInfo[];
+  /** The credentials that servers get from this gateway's config and environment. */
+  readonly upstreamSecrets: readonly string[];
   /** False when the entry would rather let messages pass than have this plugin's faults stop them. */
   readonly critical: boolean;
   readonly shadow: boolean;
+  /** For a name or a reason that goes into a record: takes out credentials, and what any filter finds. */
+  mask(text: string): string;
   /** Tells clients that what this plugin lets into their lists has changed. */
   listsChanged(): void;
   /** An error to throw from `setup`, which points at an option in the config file. */
@@ -133,6 +154,8 @@ export interface Context extends MessageFacts {
   deny(reason: string, details?: RefusalDetails): never;
   /** For a list, or a message about an entry of one: the server's whole list of that kind, by name. */
   readonly listed: ReadonlyMap<string, JsonObject> | undefined;
+  /** From each value that a plugin's `reveal` put into the params to its stand-in. */
+  readonly revealed: ReadonlyMap<string, string>;
   /** Once `next()` has resolved: the result before any plugin saw it. */
   readonly rawResult: JsonObject | undefined;
   /** Holds the message, with its present params, until a person says yes. Otherwise it is refused. */

@@ -9,6 +9,8 @@ import type { Decision, Identity, Outcome, SessionInfo } from './contract.js';
 import { ANONYMOUS, GATEWAY } from './identity.js';
 import { isRefusal } from './refusal.js';
 
+const NOTHING: ReadonlyMap<string, string> = new Map();
+
 /** The state of one passage through the chain, shared by its stages. */
 export class Exchange {
   readonly id = randomUUID();
@@ -18,6 +20,7 @@ export class Exchange {
   /** The params that left the chain, once they have. */
   delivered: JsonObject | undefined;
   rawResult: JsonObject | undefined;
+  revealed = NOTHING;
   #finished = false;
 
   constructor(

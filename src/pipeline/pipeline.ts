@@ -10,12 +10,14 @@ import type { ApprovalParts } from './approval-step.js';
 import type { Offered, Outcome, SessionInfo } from './contract.js';
 import { Exchange } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
+import { conceal, reveal } from './revealing.js';
 import { Stage } from './stage.js';
 import { Watchdog } from './watchdog.js';
 
 interface Chain {
   readonly handlers: readonly LoadedPlugin[];
   readonly observers: readonly LoadedPlugin[];
+  readonly revealers: readonly LoadedPlugin[];
 }
 
 /** The plugins in the order of the config. Messages go down it; results come back up. */
@@ -55,9 +57,14 @@ export class Pipeline implements ApprovalParts {
   }
 
   async run(passage: Passage, session: SessionInfo, credentials: Credentials): Promise<JsonObject> {
-    const { handlers, observers } = this.#chainFor(passage.server?.name);
+    const { handlers, observers, revealers } = this.#chainFor(passage.server?.name);
     const exchange = new Exchange(passage, session, credentials);
+    let revealedFor: string | undefined;
     const from = (index: number, params: JsonObject): Promise<JsonObject> => {
+      if (revealers.length > 0 && revealedFor !== exchange.identity.subject) {
+        revealedFor = exchange.identity.subject;
+        return reveal(revealers, exchange, params).then((revealed) => from(index, revealed));
+      }
       const plugin = handlers[index];
       if (!plugin) return exchange.deliver(params);
       const proceed = (passed: JsonObject) => from(index + 1, passed);
@@ -67,11 +74,10 @@ export class Pipeline implements ApprovalParts {
     this.#inFlight++;
     try {
       const result = await from(0, passage.params);
-      announce(observers, exchange.finish(result));
-      return result;
+      return finish(exchange, observers, result).result ?? result;
     } catch (error) {
-      announce(observers, exchange.finish(undefined, error));
-      throw error;
+      const outcome = finish(exchange, observers, undefined, error);
+      throw RpcError.is(error) ? outcome.error : error;
     } finally {
       if (--this.#inFlight === 0) this.#onIdle?.();
     }
@@ -106,11 +112,25 @@ export class Pipeline implements ApprovalParts {
       chain = {
         handlers: plugins.filter(({ instance }) => instance.handle),
         observers: plugins.filter(({ instance }) => instance.observe),
+        revealers: plugins.filter(({ instance, entry }) => instance.reveal && !entry.shadow),
       };
       this.#chains.set(server, chain);
     }
     return chain;
   }
+}
+
+function finish(
+  exchange: Exchange,
+  observers: readonly LoadedPlugin[],
+  result: JsonObject | undefined,
+  error?: unknown,
+): Outcome {
+  const { revealed } = exchange;
+  const finished = exchange.finish(result, error);
+  const outcome = revealed.size > 0 ? conceal(finished, revealed) : finished;
+  announce(observers, outcome);
+  return outcome;
 }
 
 /** The exchange is over, so an observer's failure can only be logged. */

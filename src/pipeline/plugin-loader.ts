@@ -9,8 +9,9 @@ import { formatDuration, settlesWithin } from '../protocol/duration.js';
 import { messageOf } from '../protocol/errors.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
 import type { SharedStores } from '../store/shared-store.js';
-import { type Store, scopedStore } from '../store/store.js';
+import type { Stores } from '../store/store.js';
 import type { Logger } from '../telemetry/logger.js';
+import { createMask } from '../telemetry/mask.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { ServerInfo } from '../upstreams/server.js';
 import type { Host, Plugin, PluginDefinition } from './contract.js';
@@ -22,13 +23,14 @@ const MIN_SETUP_TIMEOUT_MS = 30_000;
 
 /** Sets up the config's plugins: all of them or, if one fails, none. */
 export class PluginLoader {
+  readonly #loaded: LoadedPlugin[] = [];
   readonly #events = new EventEmitter<{ lists: [] }>();
 
   constructor(
     private readonly config: Config,
     private readonly servers: readonly ServerInfo[],
     private readonly logger: Logger,
-    private readonly store: Store,
+    private readonly stores: Stores,
     private readonly sharedStores: SharedStores,
     private readonly metrics: Metrics,
   ) {}
@@ -45,7 +47,7 @@ export class PluginLoader {
       const definition = await findPlugin(entry, this.config);
       checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
     }
-    const loaded: LoadedPlugin[] = [];
+    const loaded = this.#loaded;
     const approvals = new Approvals(this.sharedStores, this.config.inputWaitMs, this.logger);
     const pipeline = new Pipeline(loaded, approvals, this.#events);
     try {
@@ -108,16 +110,24 @@ export class PluginLoader {
 
   #host(entry: PluginEntry, name: string, namesakes: number): Host {
     const { source, directory, stateDir } = this.config;
+    const maskSecrets = createMask(this.config.upstreamSecrets);
     return {
       logger: this.logger.child({ plugin: name }),
-      store: scopedStore(this.store, `${name}#${namesakes}:`),
+      store: this.stores(`${name}#${namesakes}`),
+      pluginStore: this.stores(name),
       sharedStore: this.sharedStores(name),
       metrics: this.metrics,
       configDir: directory,
       stateDir,
       servers: this.servers,
+      upstreamSecrets: this.config.upstreamSecrets,
       critical: entry.critical,
       shadow: entry.shadow,
+      mask: (text) =>
+        this.#loaded.reduce(
+          (masked, { instance }) => instance.mask?.(masked) ?? masked,
+          maskSecrets(text),
+        ),
       listsChanged: () => this.#events.emit('lists'),
       optionError: (path, cause, suggestion) =>
         source.error([...entry.path, 'with', ...path], cause, suggestion),

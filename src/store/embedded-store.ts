@@ -1,5 +1,5 @@
 import { cloneJson, type Json } from '../protocol/json.js';
-import type { Store } from './store.js';
+import type { Store, Stores } from './store.js';
 
 interface Entry {
   value: Json;
@@ -19,6 +19,13 @@ export class EmbeddedStore implements Store {
 
   async set(key: string, value: Json, ttlMs = Number.POSITIVE_INFINITY): Promise<void> {
     this.#put(key, cloneJson(value), performance.now(), ttlMs);
+  }
+
+  async add(key: string, value: Json, ttlMs = Number.POSITIVE_INFINITY): Promise<boolean> {
+    const now = performance.now();
+    if (this.#live(key, now)) return false;
+    this.#put(key, cloneJson(value), now, ttlMs);
+    return true;
   }
 
   async delete(key: string): Promise<void> {
@@ -58,4 +65,13 @@ export class EmbeddedStore implements Store {
       throw new Error(`The store is full: it holds ${this.capacity} keys`);
     }
   }
+}
+
+export function embeddedStores(): Stores {
+  const stores = new Map<string, Store>();
+  return (name) => {
+    const store = stores.get(name) ?? new EmbeddedStore();
+    stores.set(name, store);
+    return store;
+  };
 }

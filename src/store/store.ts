@@ -4,17 +4,12 @@ import type { Json } from '../protocol/json.js';
 export interface Store {
   get(key: string): Promise<Json | undefined>;
   set(key: string, value: Json, ttlMs?: number): Promise<void>;
+  /** Sets a key that has no value. Of several callers who try, one gets true. */
+  add(key: string, value: Json, ttlMs?: number): Promise<boolean>;
   delete(key: string): Promise<void>;
   /** Adds one, atomically. A count starts at its first increment and lasts `ttlMs`. */
   increment(key: string, ttlMs: number): Promise<{ count: number; expiresInMs: number }>;
 }
 
-/** The part of `store` under one prefix. */
-export function scopedStore(store: Store, prefix: string): Store {
-  return {
-    get: (key) => store.get(prefix + key),
-    set: (key, value, ttlMs) => store.set(prefix + key, value, ttlMs),
-    delete: (key) => store.delete(prefix + key),
-    increment: (key, ttlMs) => store.increment(prefix + key, ttlMs),
-  };
-}
+/** Returns the store of one name. Each has its own room, so that a full one does not stop another. */
+export type Stores = (name: string) => Store;

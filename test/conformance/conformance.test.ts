@@ -57,6 +57,8 @@ async function throughGatekit(upstream) {
       { use: 'authn', with: { local: { roles: ['tester'] } } },
       { use: 'authz', with: { policies: ['policy.yaml'] } },
       { use: 'pii' },
+      { use: 'secrets' },
+      { use: 'injection' },
       { use: 'audit' },
       { use: 'rate-limit', with: { limit: 1000 } },
     ],

@@ -3,7 +3,10 @@ import { createContext, Script } from 'node:vm';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { Ajv2019 } from 'ajv/dist/2019.js';
 import { Ajv2020 } from 'ajv/dist/2020.js';
-import { type Json, type JsonObject, messageOf, plainJson, stringifyJson } from 'gatekit/plugin';
+import formats from 'ajv-formats';
+import { messageOf } from './errors.js';
+import { type Json, type JsonObject, plainJson } from './json.js';
+import { stringifyJson } from './json-text.js';
 
 const MAX_SCHEMA_CHARACTERS = 256 * 1024;
 const COMPILE_MS = 2000;
@@ -17,7 +20,6 @@ const OPTIONS = {
   logger: false,
   meta: false,
   validateSchema: false,
-  validateFormats: false,
   ownProperties: true,
   inlineRefs: false,
 } as const;
@@ -26,8 +28,14 @@ const OPTIONS = {
 export class UnusableSchema extends Error {}
 export class TooCostly extends Error {}
 
-/** Returns what is wrong with a value, without quoting it, or undefined if nothing is. */
-export type Check = (value: Json | undefined) => string | undefined;
+export interface Fault {
+  /** The JSON Pointer of what does not fit. */
+  readonly pointer: string;
+  /** Says what is wrong, without quoting the value. */
+  describe(): string;
+}
+
+export type Check = (value: Json | undefined) => Fault[];
 
 const sandbox = createContext({});
 const callWork = new Script('work()');
@@ -47,8 +55,11 @@ function withinTime<T>(ms: number, work: () => T): T {
   }
 }
 
-/** @throws UnusableSchema */
-export function compile(schema: JsonObject, budgetMs: number): Check {
+/**
+ * @param asClient checks formats too, as the official clients do, and finds every fault
+ * @throws UnusableSchema
+ */
+export function compile(schema: JsonObject, budgetMs: number, { asClient = false } = {}): Check {
   const text = stringifyJson(schema);
   if (text.length > MAX_SCHEMA_CHARACTERS)
     throw new UnusableSchema(`it is larger than ${MAX_SCHEMA_CHARACTERS} characters`);
@@ -56,7 +67,7 @@ export function compile(schema: JsonObject, budgetMs: number): Check {
   try {
     // An asynchronous validator would return a promise, which passes for a yes.
     validate = withinTime(COMPILE_MS, () =>
-      compileInDialect({ ...JSON.parse(text), $async: undefined }),
+      compileInDialect({ ...JSON.parse(text), $async: undefined }, asClient),
     );
   } catch (error) {
     const isRemote = Reflect.has(Object(error), 'missingRef');
@@ -64,13 +75,16 @@ export function compile(schema: JsonObject, budgetMs: number): Check {
       isRemote ? 'it refers to a schema that it does not contain' : messageOf(error).slice(0, 200),
     );
   }
-  const isCheap = text.length <= MAX_CHEAP_CHARACTERS && !COSTLY.test(text);
+  const isCheap = !asClient && text.length <= MAX_CHEAP_CHARACTERS && !COSTLY.test(text);
   return (value) => {
     const plain = plainJson(value);
     try {
       return (isCheap ? validate(plain) : withinTime(budgetMs, () => validate(plain)))
-        ? undefined
-        : describe(validate.errors ?? []);
+        ? []
+        : (validate.errors ?? []).map((error) => ({
+            pointer: error.instancePath,
+            describe: () => describe(error),
+          }));
     } catch (error) {
       throw error instanceof RangeError
         ? new UnusableSchema('it refers to itself without end')
@@ -80,15 +94,23 @@ export function compile(schema: JsonObject, budgetMs: number): Check {
 }
 
 /** Each schema gets an instance of its own, so that none can redefine another's `$id`. */
-function compileInDialect(schema: { $schema?: string }): ValidateFunction {
+function compileInDialect(schema: { $schema?: string }, asClient: boolean): ValidateFunction {
   const dialect = String(schema.$schema ?? '');
   const using = (Dialect: typeof Ajv) => {
+    const compileWith = (unicodeRegExp: boolean) => {
+      const ajv = new Dialect({
+        ...OPTIONS,
+        unicodeRegExp,
+        allErrors: asClient,
+        validateFormats: asClient,
+      });
+      return (asClient ? formats.default(ajv, { keywords: false }) : ajv).compile(schema);
+    };
     try {
-      return new Dialect(OPTIONS).compile(schema);
+      return compileWith(true);
     } catch (error) {
       // Patterns from other languages often have escapes that JavaScript's Unicode mode forbids.
-      if (error instanceof SyntaxError)
-        return new Dialect({ ...OPTIONS, unicodeRegExp: false }).compile(schema);
+      if (error instanceof SyntaxError) return compileWith(false);
       throw error;
     }
   };
@@ -104,8 +126,7 @@ function compileInDialect(schema: { $schema?: string }): ValidateFunction {
   }
 }
 
-function describe(errors: readonly ErrorObject[]): string {
-  const { instancePath = '', message = 'is not valid', params = {} } = errors.at(-1) ?? {};
+function describe({ instancePath, message = 'is not valid', params }: ErrorObject): string {
   const choices = Array.isArray(params.allowedValues)
     ? `: ${stringifyJson(params.allowedValues)}`
     : '';

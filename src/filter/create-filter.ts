@@ -1,0 +1,77 @@
+import { suggest } from '../config/config-error.js';
+import type { Context, Host, Plugin } from '../pipeline/contract.js';
+import { parseDuration } from '../protocol/duration.js';
+import type { Detector } from '../scan/detector.js';
+import { ContentFilter, type FilterKind } from './content-filter.js';
+import type { Action, FilterOptions } from './options.js';
+import { Placeholders } from './placeholders.js';
+import { restore } from './restoring.js';
+import { compileRules } from './rules.js';
+
+export interface FilterSpec extends FilterKind {
+  readonly detectors: readonly Detector[];
+  /** Types that are taken out with no marker in their place. */
+  readonly unmarked?: readonly string[];
+}
+
+/** The plugin that applies `options`, which fit `filterSchema`, with the spec's detectors. */
+export async function createFilter(
+  spec: FilterSpec,
+  options: FilterOptions,
+  host: Host,
+): Promise<Plugin> {
+  const rules = await compileRules(spec.detectors, options, host);
+  const uses = (action: Action) =>
+    Object.values(rules.actions).some((table) => [...table.values()].includes(action));
+  const { restore: restoring, expiry, max } = options.tokens;
+  if (restoring.length > 0 && !uses('tokenize'))
+    throw host.optionError(
+      ['tokens', 'restore'],
+      'Nothing is tokenized, so nothing can be restored.',
+      'Set "action: tokenize".',
+    );
+  const placeholders = uses('tokenize')
+    ? await Placeholders.open(host.pluginStore, spec.name, parseDuration(expiry), max)
+    : undefined;
+
+  const markerOf = (type: string) =>
+    spec.unmarked?.includes(type) ? '' : options.marker.replaceAll('{TYPE}', type.toUpperCase());
+  const restoresFor = ({ direction, server }: Pick<Context, 'direction' | 'server'>) =>
+    direction === 'to-server' && server !== undefined && restoring.includes(server.name);
+  const hidesEntries = spec.hidesEntries && uses('block');
+  const filter = new ContentFilter({
+    kind: { ...spec, hidesEntries },
+    rules,
+    host,
+    markerOf,
+    placeholders,
+    restoresFor,
+  });
+  return {
+    needsDefinitions: hidesEntries,
+    handle: (ctx, next) => filter.handle(ctx, next),
+    reveal:
+      placeholders && restoring.length > 0
+        ? (message) =>
+            restoresFor(message)
+              ? restore(message.params, message.identity.subject, placeholders)
+              : undefined
+        : undefined,
+    mask: (text) =>
+      rules.scanner.texts.rewrite(
+        text,
+        {},
+        {
+          counts: (type, value) =>
+            !rules.isAllowed(value) &&
+            Object.values(rules.actions).some((table) => table.has(type)),
+          replace: markerOf,
+        },
+      ),
+    *review() {
+      const known = host.servers.map(({ name }) => name);
+      for (const name of restoring.filter((one) => !known.includes(one)))
+        yield `${spec.name} restores values for "${name}", which is no server. ${suggest(name, known) ?? ''}`.trim();
+    },
+  };
+}
