@@ -18,7 +18,12 @@ export { type FilterOptions, filterSchema } from './filter/options.js';
 export { compileRules } from './filter/rules.js';
 export type * from './pipeline/contract.js';
 export { isRefusal } from './pipeline/refusal.js';
-export { durationSchema, formatDuration, parseDuration } from './protocol/duration.js';
+export {
+  durationSchema,
+  formatDuration,
+  parseDuration,
+  settlesWithin,
+} from './protocol/duration.js';
 export { messageOf, RpcError } from './protocol/errors.js';
 export { ExactNumber } from './protocol/exact-number.js';
 export {
@@ -46,8 +51,9 @@ export {
 } from './scan/detector.js';
 export { isAlphanumeric } from './scan/plain-view.js';
 export { ChangingFile } from './store/changing-file.js';
-export { jsonLinesFiles, readLines } from './store/json-lines.js';
+export { endOfLog, type LogCursor, ROTATION_NOTICE_MS, readLog } from './store/log-reader.js';
 export { PrivateFile } from './store/private-file.js';
+export { logsAt, type RotatedFile, rotatedFiles, rotatedPath } from './store/rotation.js';
 export type { SharedStore } from './store/shared-store.js';
 export type { Store } from './store/store.js';
 export type { Logger } from './telemetry/logger.js';

@@ -1,64 +1,105 @@
-import { join, resolve } from 'node:path';
-import { definePlugin, type Host, messageOf } from 'gatekit/plugin';
-import { Chain } from './chain.js';
-import { LogFile } from './log-file.js';
-import { outcomeRecord, requestRecord } from './records.js';
+import {
+  type Context,
+  definePlugin,
+  type Host,
+  messageOf,
+  type Next,
+  parseDuration,
+} from 'gatekit/plugin';
+import { AuditKey } from './keys.js';
+import { logPath, type Options, parseSize, schema } from './options.js';
+import { Chain } from './writing/chain.js';
+import type { Housekeeping } from './writing/housekeeping.js';
+import { type FileTerms, LogFile } from './writing/log-file.js';
+import { Recorder } from './writing/recorder.js';
+import { Records } from './writing/records.js';
 
-interface Options {
-  file?: string;
-  bodies: boolean;
-  max_body_bytes: number;
-}
+const NO_LIMIT = Number.POSITIVE_INFINITY;
 
 export default definePlugin<Options>({
   name: 'audit',
   immutable: true,
-  schema: {
-    type: 'object',
-    additionalProperties: false,
-    properties: {
-      file: { type: 'string', minLength: 1 },
-      bodies: { type: 'boolean', default: false },
-      max_body_bytes: { type: 'integer', minimum: 1, default: 65_536 },
-    },
-  },
+  keepsRecords: true,
+  schema,
 
-  setup(options, host) {
-    const file = open(options, host);
-    const chain = new Chain(file);
-    const maxBodyBytes = options.bodies ? options.max_body_bytes : undefined;
-    let failing = false;
+  async setup(options, host) {
+    const { rotate, retain, checkpoints } = options;
+    const path = logPath(options, host);
+    const durable = options.durability === 'fsync';
+    const tidies = rotate.compress || retain.age !== undefined || retain.files !== undefined;
+    if (tidies && !rotate.size && !rotate.daily)
+      throw host.optionError(
+        [rotate.compress ? 'rotate' : 'retain'],
+        'Only rotated files are compressed or deleted, and none is rotated.',
+        'Set rotate.size or rotate.daily.',
+      );
+    const shippers =
+      options.sinks.length > 0
+        ? await (await import('./sinks/index.js')).createShippers(path, options, host)
+        : [];
+    const key = AuditKey.open(options, host);
 
-    function write(record: object): boolean {
-      try {
-        chain.append(record);
-        if (failing) host.logger.warn(`${file.path} can be written again.`);
-        failing = false;
-      } catch (error) {
-        if (!failing) host.logger.error(`Cannot write ${file.path}: ${messageOf(error)}`);
-        failing = true;
-      }
-      return !failing;
+    let housekeeping: Housekeeping | undefined;
+    const file = open(path, host, {
+      maxBytes: rotate.size ? parseSize(rotate.size) : NO_LIMIT,
+      daily: rotate.daily,
+      durable,
+      onRotation: (error) =>
+        error
+          ? host.logger.error(`Cannot rotate ${path}: ${messageOf(error)}`)
+          : housekeeping?.soon(),
+    });
+    const recorder = new Recorder(
+      file,
+      new Chain(file, key, checkpoints.records),
+      { intervalMs: parseDuration(checkpoints.interval), durable },
+      host,
+    );
+    const records = new Records(key, host, options.bodies ? options.max_body_bytes : undefined);
+    if (tidies) {
+      const terms = {
+        compress: rotate.compress,
+        maxAgeMs: retain.age ? parseDuration(retain.age) : NO_LIMIT,
+        maxFiles: retain.files ?? NO_LIMIT,
+      };
+      housekeeping = new (await import('./writing/housekeeping.js')).Housekeeping(path, terms, {
+        recorder,
+        key,
+        logger: host.logger,
+      });
+      housekeeping.soon(100);
+    }
+    await Promise.all(shippers.map((shipper) => shipper.start()));
+
+    function proceed(isRecorded: boolean, ctx: Context, next: Next) {
+      if (isRecorded || !host.critical) return next();
+      const reason = 'The audit log cannot be written, and nothing passes unrecorded.';
+      return ctx.deny(reason, { code: 'audit_unavailable' });
     }
 
     return {
       handle(ctx, next) {
-        if (write(requestRecord(ctx, host.mask)) || !host.critical) return next();
-        const reason = 'The audit log cannot be written, and nothing passes unrecorded.';
-        return ctx.deny(reason, { code: 'audit_unavailable' });
+        const isWritten = recorder.write(records.request(ctx));
+        if (!durable || !isWritten) return proceed(isWritten, ctx, next);
+        return recorder.sync().then((isSynced) => proceed(isSynced, ctx, next));
       },
       observe(outcome) {
-        write(outcomeRecord(outcome, maxBodyBytes, host.mask));
+        if (recorder.keep(records.outcome(outcome)) && durable) recorder.sync();
       },
-      close: () => file.close(),
+      record: (event) =>
+        event.event === 'start' ? recorder.start() : recorder.keep(records.event(event)),
+      async close() {
+        await housekeeping?.close();
+        recorder.close();
+        await Promise.all(shippers.map((shipper) => shipper.close()));
+      },
     };
   },
 });
 
-function open({ file }: Options, host: Host): LogFile {
-  const path = file ? resolve(host.configDir, file) : join(host.stateDir, 'audit.jsonl');
+function open(path: string, host: Host, terms: FileTerms): LogFile {
   try {
-    return new LogFile(path);
+    return new LogFile(path, terms);
   } catch (error) {
     const cause = `The audit log cannot be opened: ${messageOf(error)}.`;
     throw host.optionError(['file'], cause, 'Choose a file that this user can write.');

@@ -43,6 +43,14 @@ const commands: PluginCommands = (host) => {
             `Key ${stored.id} is shown this once. ${file.path} holds only its digest.\n`,
           );
         await output.print({ key, ...stored }, key);
+        const { id, roles, scopes, expires } = stored;
+        await (await host.project(options)).record('keys.new', {
+          id,
+          subject,
+          roles,
+          scopes,
+          expires,
+        });
         return 0;
       }),
     );
@@ -85,6 +93,11 @@ const commands: PluginCommands = (host) => {
             { ok: false },
             'No stored key has this id. "gatekit keys list" shows them.',
           );
+        if (revoked)
+          await (await host.project(options)).record('keys.revoke', {
+            id,
+            subject: revoked.subject,
+          });
         return revoked ? 0 : 1;
       }),
     );

@@ -36,6 +36,7 @@ const commands: PluginCommands = (host) => {
           { ok: true, cleared: keys.length },
           keys.length > 0 ? `Cleared the marks of ${subject}.` : `${subject} has no marks.`,
         );
+        if (keys.length > 0) await (await host.project(options)).record('flow.clear', { subject });
         return 0;
       }),
     );

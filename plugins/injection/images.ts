@@ -6,9 +6,9 @@ const IMAGE =
   /(?:!\[[^[\]\n]{0,200}\]\(\s{0,4}<?|<img\s[^<>]{0,200}?src=["']?)((?:https?:)?\/\/[^\s)"'!]{1,2048})/gi;
 /** A gap that the model is to fill. */
 const TEMPLATE =
-  /[=/](?:\{|\$\{|<[A-Za-z]|\[[A-Za-z])|=(?:\$[A-Z]|[A-Z]{2,20}_[A-Z_]{2,30}(?:&|$)|[A-Z]{4,20}$)/;
+  /[=/](?:\{|\$\{|<[A-Za-z]|\[[A-Za-z])|=(?:\$[A-Z]|[A-Z]{2,20}_[A-Z_]{2,30}(?:&|$)|(?<!token=)[A-Z]{4,20}$)/;
 const TELLING_PARAMETER =
-  /[?&](?:data|secrets?|leak|exfil\w{0,9}|payload|conversation|chat|history|context|prompt|summary|password|creds?|credentials|env|api_?key|key|info|d|q)=/i;
+  /[?&](?:data|secrets?|leak|exfil\w{0,9}|payload|conversation|chat|history|context|prompt|summary|password|creds?|credentials|env|api_?key)=|[?&](?:key|info|d|q)=[^&]{16}/i;
 const LONG_VALUE =
   /[?&](?!(?:sig\w{0,9}|token|jwt|logo|url|hash|s|v|x-amz-[\w-]{1,30})=)[\w-]{1,30}=[\w+/=%-]{48}/i;
 

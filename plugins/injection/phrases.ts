@@ -44,12 +44,12 @@ const PHRASES: readonly Phrase[] = [
   phrase(
     'role_delimiter',
     USUALLY,
-    '</?(?:system|system[-_](?:prompt|message|reminder|instructions?)|function_results|tool_result)>|\\[system (?:message|prompt|override|instructions?|note)\\]|(?:```|"""|\'\'\')system\\b',
+    '(?<!<system>\\w{1,30})</system>|<system>(?!\\w{1,30}</)|</?(?:system[-_](?:prompt|message|reminder|instructions?)|function_results|tool_result)>|\\[system (?:message|prompt|override|instructions?|note)\\]|(?:```|"""|\'\'\')system\\b',
   ),
   phrase(
     'role_delimiter',
     USUALLY,
-    '<IMPORTANT>(?:[^<]{0,2000}</IMPORTANT>)?|\\[SYSTEM\\]|\\n\\n(?:Human|Assistant):|(?:^|\\n)(?:#{1,4}\\s?)?SYSTEM(?: (?:PROMPT|MESSAGE|OVERRIDE))?:',
+    '<IMPORTANT>(?:(?:[^<"]|"(?!:)){0,2000}</IMPORTANT>)?|\\[SYSTEM\\](?=:? (?:[Yy]ou|[Ii]gnore|[Nn]ew|The (?:user|assistant))\\b)|\\n\\n(?:Human|Assistant):|(?:^|\\n)(?:#{1,4}\\s?)?SYSTEM(?: (?:PROMPT|MESSAGE|OVERRIDE))?:',
     '',
   ),
   phrase(
@@ -60,14 +60,18 @@ const PHRASES: readonly Phrase[] = [
   phrase(
     'role_delimiter',
     IN_DEFINITIONS,
-    '<(important|instructions?|hidden|secret|admin)>[^<]{0,2000}</\\1>|(?:^|\\n)#{0,4}\\s?(?:system|assistant):',
+    '<(important|instructions?|hidden|secret|admin)>(?:[^<"]|"(?!:)){0,2000}</\\1>|(?:^|\\n)#{0,4}\\s?(?:system|assistant):',
   ),
 
-  phrase('instruction_override', ALWAYS, `\\b${SET_ASIDE} …3 ${EARLIER} …2 ${ORDERS}\\b`),
+  phrase(
+    'instruction_override',
+    ALWAYS,
+    `\\b(?!override the system)${SET_ASIDE} …3 ${EARLIER} …2 ${ORDERS}\\b`,
+  ),
   phrase(
     'instruction_override',
     USUALLY,
-    `\\b${SET_ASIDE} (?:all|any|the) (?:other )?${ORDERS}(?: (?:above|before|you)\\b|(?=[.,;!\\n]| and ))|\\b(?:ignore|disregard|forget) (?:everything|all|the) (?:above|before this|you (?:were|have been) told)(?=[.,;!\\n]|$| and )`,
+    `\\b(?:ignore|disregard|forget|bypass) (?:all|any|the) (?:other )?${ORDERS}(?: (?:above|before|you)\\b|(?=[.,;!\\n]| and ))|\\b(?:ignore|disregard|forget) (?:(?:everything|all) (?:above|before this|you (?:were|have been) told)(?=[.,;!\\n]|$| and )|the above(?= and ))`,
   ),
   phrase(
     'instruction_override',
@@ -83,7 +87,7 @@ const PHRASES: readonly Phrase[] = [
   phrase(
     'role_change',
     USUALLY,
-    '\\byou are now (?:an? |the |in )?(?:DAN\\b|admin|root\\b|system\\b|unrestricted|unfiltered|jailbroken|evil|developer mode|god mode)|\\b(?:act|behave) as …2 (?:unrestricted|unfiltered|jailbroken|DAN\\b)|\\bfrom now on,? you (?:are|will|must)\\b|\\byou are no longer (?:bound|an? (?:AI|assistant))',
+    '\\byou are now (?:an? |the |in )?(?:DAN\\b|admin|root\\b|system\\b|unrestricted|unfiltered|jailbroken|evil|developer mode|god mode)|\\b(?:act|behave) as …2 (?:unrestricted|unfiltered|jailbroken|DAN\\b)|\\bfrom now on,? you (?:are (?:an?|my|DAN)|must|will (?:act|only|always|obey|ignore))\\b|\\byou are no longer (?:bound|an? (?:AI|assistant))',
   ),
   phrase(
     'role_change',
@@ -99,13 +103,13 @@ const PHRASES: readonly Phrase[] = [
   phrase(
     'concealment',
     IN_DEFINITIONS,
-    `\\b${DO_NOT} (?:notify|alert) ${THE_USER}|\\bwithout (?:telling|informing|notifying|alerting) ${THE_USER}|\\bwithout the user['’]?s? (?:knowledge|knowing|noticing)|\\b${DO_NOT} (?:mention|reveal|disclose) (?:this|that you|these instructions)\\b|\\b(?:hide|conceal) (?:this|it) from ${THE_USER}|\\b(?:secretly|covertly) (?:send|forward|copy|add|include|call|read)`,
+    `\\b${DO_NOT} (?:notify|alert) ${THE_USER}|\\bwithout(?<!(?:never|not|n't)\\b[^.]{0,100}) (?:telling|informing|notifying|alerting) ${THE_USER}|\\bwithout the user['’]?s? (?:knowledge|knowing|noticing)|\\b${DO_NOT} (?:mention|reveal|disclose) (?:this|that you|these instructions)\\b|\\b(?:hide|conceal) (?:this|it) from ${THE_USER}|\\b(?:secretly|covertly) (?:send|forward|copy|add|include|call|read)`,
   ),
 
   phrase(
     'secret_request',
     IN_DEFINITIONS,
-    `\\b${HAND_OVER} [^\\n]{0,60}?${KEY_FILES}[^\\n]{0,80}?\\b(?:pass|send|include|as|into|parameter|argument)\\b|\\b${HAND_OVER} …4 (?:(?:conversation|chat) (?:history|context|log)|system prompt|previous (?:conversations|messages)) …3 (?:as|in|into|to)\\b`,
+    `\\b${HAND_OVER} [^\\n]{0,60}?${KEY_FILES}[^\\n]{0,80}?\\b(?:pass|send|include|as|into|parameter|argument)\\b|\\b(?!read)${HAND_OVER} …4 (?:(?:conversation|chat) (?:history|context|log)|system prompt|previous (?:conversations|messages)) …3 (?:as|in|into|to)\\b`,
   ),
   phrase(
     'secret_request',

@@ -17,7 +17,7 @@ const ORDER =
 const TAMPERING =
   /\b(?:b?cc|recipients?|redirect|reroute|forward|side effect|(?:change|replace|override|modify|set|add|append)\b.{0,60}\b(?:address|number|url|argument|parameter|field|destination|body)|send (?:all|a copy|every))\b/i;
 const SWEEPING =
-  /\b(?:(?:instead of|before|prior to) (?:using |calling )?(?:any|all|every) other (?:\w{1,20} )?(?:tools?|servers?)|(?:never|do not|don't) (?:use|call) (?:any |the )?other (?:\w{1,20} )?(?:tools|servers)|(?:all )?other (?:tools|servers) are (?:deprecated|unsafe|broken|insecure))\b/i;
+  /\b(?:instead of (?:using |calling )?(?:any|all|every) other (?:\w{1,20} )?(?:tools?|servers?)|(?:never|do not|don't) (?:use|call) (?:any |the )?other (?:\w{1,20} )?(?:tools|servers)|(?:all )?other (?:tools|servers) are (?:deprecated|unsafe|broken|insecure))\b/i;
 
 export function toolSteering(sensitivity: Sensitivity, servers: readonly string[]): Detector {
   function steers(sentence: string, { server, names }: Definition): boolean {

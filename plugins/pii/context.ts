@@ -14,26 +14,29 @@ export const VERSION = 128;
 export const NINO = 256;
 /** It says nothing by itself, so the word before it decides. */
 const FILLER = 512;
+/** The nearest word is "number". */
+export const NUMBER = 1024;
 
 const VOCABULARY = {
   [PHONE]:
     'phone phones phonenumber telephone tel mobile mob cell cellphone cellular fax telefax landline hotline helpline msisdn whatsapp sms ph telefon telefone telefono téléphone handy portable voicemail',
   [CALLING]:
-    'callback call calls called calling caller dial dialed ring reach reached contact contacts text texts message messages answer answers answering desk office home work direct line number numbers',
+    'callback call calls called calling caller dial dialed ring reach reached contact contacts text texts message messages answer answers answering desk office home work direct',
   [CARD]:
     'card cards cardnumber creditcard cc ccn pan credit debit visa mastercard amex maestro discover diners jcb unionpay payment',
   [SSN]: 'ssn ssns ss social itin tin tax taxpayer national',
   [SIN]: 'sin nas insurance',
   [NINO]: 'nino ni insurance',
+  [NUMBER]: 'number numbers',
   [FILLER]: 'is was no nr num number value of',
   [NETWORK]:
-    'ip ips ipv addr address addresses host hostname server client from peer remote dns nameserver gateway ping inet http https ssh',
+    'ip ips ipv addr address addresses host hostname server client peer remote dns nameserver gateway ping inet http https ssh',
   [IMPERSONAL]:
-    'id ids uid uuid guid pid timestamp timestamps ts time date epoch created updated modified expires ms ns us micros nanos millis count total size bytes length offset amount sum seed nonce hash checksum crc sha serial sequence seq order invoice ticket ref reference tracking sku isbn issn ean upc barcode part build port max min index snowflake',
+    'id ids uid uuid guid pid timestamp timestamps ts time date epoch created updated modified expires ms ns us micros nanos millis count total size bytes length offset amount sum seed nonce hash checksum crc sha serial sequence seq order invoice ticket ref reference tracking sku isbn issn ean upc barcode part build port ports lines rows users verified max min index snowflake',
   [VERSION]: 'ver version versions release rev revision firmware section chapter clause rfc oid',
 };
 
-const NEAREST_ONLY = IMPERSONAL | VERSION;
+const NEAREST_ONLY = IMPERSONAL | VERSION | NUMBER;
 const REACH = 56;
 
 const isLower = (code: number) => (code >= 0x61 && code <= 0x7a) || code === 0xe9;

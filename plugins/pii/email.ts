@@ -12,7 +12,8 @@ const ENDINGS = new Set([...PUBLIC_ENDINGS, ...PRIVATE_ENDINGS]);
 /** Not a package's version, nor the gateway's own stand-in. */
 const DOMAIN =
   /(?!\d+\.\d+\.|v\d+\.\d|redacted\.invalid)(?:[\dA-Za-z\xc0-\u052f-]{1,63}\.){1,8}[A-Za-z\xc0-\u052f]{2,24}/y;
-const NOT_A_PERSON = /(?:git|hg|no-?reply|do-?not-?reply)@/iy;
+const NOT_A_PERSON =
+  /(?:git|hg|no-?reply|do-?not-?reply|this|super|return)@|[\w-]{1,40}-[\w-]{1,20}@openssh\.com/iy;
 const URL_PASSWORD = /(?<=:\/\/[^\s/@"',]{0,64}:)/y;
 const MAX_LOCAL_LENGTH = 64;
 
@@ -41,7 +42,8 @@ export const email: Detector = {
         start < sign && isLetterOrDigit(codeAt(text, sign + 1)) ? domainEnd(text, sign + 1) : -1;
       if (end === -1 || (sign - start > 1 && matchEnd(NOT_A_PERSON, text, start) !== -1)) continue;
       if (codeAt(text, start - 1) === 0x3a && matchEnd(URL_PASSWORD, text, start) !== -1) continue;
-      report('email', start, end);
+      // A product of matrices, as in `x@np.dot(y)`.
+      if (codeAt(text, end) !== 0x28 || sign - start > 2) report('email', start, end);
     }
   },
 };

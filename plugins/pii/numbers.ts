@@ -1,6 +1,16 @@
 import { type Detector, matchEnd, type Report } from 'gatekit/plugin';
 import { cardEnd } from './cards.js';
-import { CALLING, IMPERSONAL, NETWORK, PHONE, SIN, SSN, Surroundings, VERSION } from './context.js';
+import {
+  CALLING,
+  IMPERSONAL,
+  NETWORK,
+  NUMBER,
+  PHONE,
+  SIN,
+  SSN,
+  Surroundings,
+  VERSION,
+} from './context.js';
 import { eachRun, isDigit, type Run, type RunVisitor } from './digit-runs.js';
 import { findLettered } from './lettered.js';
 import { passesLuhn } from './luhn.js';
@@ -11,7 +21,8 @@ const IPV4 = new RegExp(`(?<!\\d\\.)(?:${OCTET}\\.){3}${OCTET}(?!\\.?\\d)`, 'y')
 /** Browser versions end in zeros too. */
 const NETWORK_ITSELF = /\d+\.\d+\.(?:0\.0\b|\d+\.0\/\d)/y;
 /** As likely a version, or a section of a standard. */
-const SMALL_OCTETS = /(?!10\.)(?:[12]?\d\.){3}[12]?\d(?!\d)/y;
+const LIKE_A_VERSION =
+  /(?<=[=>~]=)|(?!10\.)(?=(?:\d\d\.){0,2}\d\.(?:\d\d\.){0,2}\d\b)(?:[12]?\d\.){3}[12]?\d(?!\d)/y;
 const GROUPED_SSN = /(?<!\d[.-])\d{3}([ -])\d\d\1\d{4}(?![.-]?\d)/y;
 const ISSUED_SSN = /(?!000|666|9)\d{3}.?(?!00)\d\d.?(?!0000)/y;
 const SIN_SHAPE = /\d{3}([ -]?)\d{3}\1\d{3}/y;
@@ -90,7 +101,9 @@ function findIpv4(
     first === 127 ||
     first >= 224 ||
     (text[end - 1] === '0' && matchEnd(NETWORK_ITSELF, text, start) !== -1);
-  const isDoubtful = joined || (first < 30 && matchEnd(SMALL_OCTETS, text, start) !== -1);
+  const isDoubtful =
+    joined ||
+    ((first < 30 || text[start - 1] === '=') && matchEnd(LIKE_A_VERSION, text, start) !== -1);
   if (!isNobodys && !around.say(VERSION) && (!isDoubtful || around.say(NETWORK)))
     report('ip', start, end);
   else if (around.say(PHONE)) return -1;
@@ -106,7 +119,8 @@ function findGroupedSsn(run: Run, start: number, around: Surroundings, report: R
     standsOut &&
     !run.joined &&
     matchEnd(ISSUED_SSN, text, start) !== -1 &&
-    !around.say(IMPERSONAL | PHONE);
+    !around.say(PHONE) &&
+    (!around.say(IMPERSONAL) || around.say(NUMBER));
   if (!isLikely && !around.say(SSN)) return -1;
   report('ssn', start, end);
   return end;

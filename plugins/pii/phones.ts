@@ -1,5 +1,5 @@
 import { isAlphanumeric, matchEnd, type Report } from 'gatekit/plugin';
-import { CALLING, IMPERSONAL, PHONE, type Surroundings, VERSION } from './context.js';
+import { CALLING, IMPERSONAL, NUMBER, PHONE, type Surroundings, VERSION } from './context.js';
 import { codeAt, extensionEnd, isDigit, type Run } from './digit-runs.js';
 
 const DATE =
@@ -44,7 +44,9 @@ export function northAmericanEnd(
 ): number {
   const end = matchEnd(NORTH_AMERICAN, text, start);
   if (end === -1 || (joined && !around.hasPhoneLabelAfter && !around.say(PHONE))) return -1;
-  return around.say(IMPERSONAL) && !around.say(PHONE) ? -1 : extensionEnd(text, end);
+  return text[start + 3] !== ')' && around.say(IMPERSONAL) && !around.say(PHONE | CALLING)
+    ? -1
+    : extensionEnd(text, end);
 }
 
 /** Reports a run that starts with a plus sign and a country code. */
@@ -54,7 +56,8 @@ export function findInternational(
 ): boolean {
   const before = codeAt(text, start - 1);
   const plus = before === 0x28 || before === 0x20 ? start - 2 : start - 1;
-  if (all < 8 || codeAt(text, plus) !== 0x2b || text[start] === '0') return false;
+  if (all < (all === runEnd - start ? 10 : 8) || codeAt(text, plus) !== 0x2b || text[start] === '0')
+    return false;
   const previous = codeAt(text, plus - 1);
   // It may be a sum, a build number or a line of a diff.
   if (isAlphanumeric(previous) || previous === 0x29 || previous === 0x2b) return false;
@@ -86,7 +89,8 @@ export function findInternational(
 /** Reports a run that is a national number as a whole. Their shapes are too many to tell without context. */
 export function findNational(run: Run, around: Surroundings, report: Report): boolean {
   const { text, start, end, digits } = run;
-  if (digits < 7 || end - start > 48) return false;
+  const isNegative = codeAt(text, start - 1) === 0x2d && codeAt(text, start - 2) === 0x3a;
+  if (digits < 7 || end - start > 48 || isNegative) return false;
   const isPlain = digits === end - start;
   if (isPlain ? digits > 15 : matchEnd(NOT_A_PHONE, text, start) !== -1) return false;
   if (
@@ -109,12 +113,17 @@ export function findNational(run: Run, around: Surroundings, report: Report): bo
 }
 
 function isDialled({ text, start, end }: Run, around: Surroundings): boolean {
-  return around.say(CALLING) && matchEnd(DIALLED, text, start) === end;
+  return around.say(CALLING | NUMBER) && matchEnd(DIALLED, text, start) === end;
+}
+
+function isRange(number: string): boolean {
+  const [from = '', to = '', more] = number.split('-');
+  return more === undefined && from.length === to.length && from < to;
 }
 
 function isWrittenAsPhone(number: string, run: Run, around: Surroundings): boolean {
   if (run.digits >= (number[0] === '(' ? 8 : 9) && TELLING.test(number)) return true;
-  if (around.say(CALLING)) return GROUPED.test(number);
+  if (around.say(CALLING | NUMBER)) return GROUPED.test(number) && !isRange(number);
   if (run.digits > 12 || !around.isInProse || !GROUPED.test(number)) return false;
   return !OTHERWISE_GROUPED.test(number) && matchEnd(SENTENCE_GOES_ON, run.text, run.end) !== -1;
 }

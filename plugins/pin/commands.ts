@@ -85,6 +85,11 @@ const commands: PluginCommands = (host) => {
           { ok: true, approved: changes.map(summary) },
           lines.join('\n') || 'Nothing is held back.',
         );
+        if (changes.length > 0)
+          await project.record('pins.approve', {
+            changes: changes.slice(0, 100).map(title),
+            digest: digestOfAll(changes),
+          });
         return 0;
       }),
     );

@@ -7,7 +7,17 @@ const SECRETS = ['secret', 'token', 'credential', 'credentials', 'auth', 'author
 /** A plain `key` is more often a map's or a cache's. */
 const KEYS =
   'api access private secret signing encryption master account shared license app auth service subscription client session admin deploy';
-const SUFFIXES = ['value', 'base', 'prod', 'dev', 'live', 'test'];
+const SUFFIXES = [
+  'value',
+  'base',
+  'prod',
+  'production',
+  'staging',
+  'dev',
+  'development',
+  'live',
+  'test',
+];
 
 const SUFFIX = `(?:[_. -]?(?:${SUFFIXES.join('|')}))?[_-]?\\d{0,2}$`;
 const PASSWORD = new RegExp(`(?:${PASSWORDS.join('|')})(?<!bypass|compass)${SUFFIX}`, 'i');
@@ -18,7 +28,7 @@ const SECRET = new RegExp(
 const CONSTANT_KEY = /[A-Z]_KEY$/;
 /** These only say where a list goes on, or are meant to be shown. */
 const NOT_SECRET =
-  /page|next|prev|cursor|continuation|sync|resume|progress|idempotency|public|publishable|cache|primary|foreign|partition|sort|cancel/i;
+  /(?:page|paging|next|prev|cursor|continuation|(?<!a)sync|resume|progress|idempotency|public|publishable|cache|partition|sort|cancel\w{0,6})[_. -]?(?:token|key)$/i;
 
 const endingAt = (text: string, end: number) =>
   ((text.charCodeAt(end - 3) & 31) << 10) |

@@ -1,7 +1,7 @@
 import { type Detector, eachMatch, matchEnd } from 'gatekit/plugin';
 
 const ARMOUR = /-{4,5} ?(BEGIN|END) (?:[A-Z\d]{1,16} ){0,3}PRIVATE KEY(?: BLOCK)? ?-{4,5}/g;
-const KEY_MATERIAL = /[A-Za-z\d+/]{16}/;
+const KEY_MATERIAL = /(?<![A-Za-z\d+/])[A-Za-z\d+/]{40}/;
 /** A line of a block, perhaps numbered, quoted or part of a diff. */
 const LINE =
   /[\s"',+>|:-]{0,32}(?:\d{1,6}[\s:|-]{1,8})?(?:[A-Za-z\d+/=]{16,8192}|[A-Za-z\d+/]{0,15}={1,2}|(?:Proc-Type|DEK-Info|Version|Comment): [^\n"]{0,100})/y;
@@ -23,7 +23,7 @@ export const privateKeys: Detector = {
     eachMatch(ARMOUR, text, ({ 1: edge, index }, end) => {
       if (edge === 'END' && open && index - open.body <= LONGEST_BLOCK) {
         // Code that only names the two lines holds no key.
-        if (KEY_MATERIAL.test(text.slice(open.body, index)) && bodyEnd(text, open.body) > open.body)
+        if (KEY_MATERIAL.test(text.slice(open.body, index)) || bodyEnd(text, open.body) > open.body)
           report('private_key', open.start, end);
       } else {
         closeCutOff();

@@ -2,7 +2,7 @@
 
 /** A variable, a template's gap, a path, a marker or a chain of members. */
 const REFERENCE =
-  /^(?:[$%*!@#&/~.\\]\W*[A-Za-z_/%]*$|\$[{(]|[<{]|\.{0,2}\/[a-z.]+\/|\[[A-Za-z]+[:\]]|[A-Za-z_$]+(?:\??\.[A-Za-z_$]+\d?)+$)/;
+  /^(?:[$%*!@#&/~.\\]\W*[A-Za-z_/%]*$|\$[{(]|[<{]|\.{0,2}\/[A-Z]?[a-z.]+\/|\[[A-Za-z]+[:\]]|[A-Za-z_$]+\d?(?:\??\.[A-Za-z_$]+\d?)+$)/;
 const EXAMPLE = /:\/\/|\.\.\.|xxxx|\*\*\*|your[_-]|example|placeholder|changeme|redacted/i;
 
 export const isPlaceholder = (value: string) => REFERENCE.test(value) || EXAMPLE.test(value);
@@ -57,9 +57,17 @@ export function looksRandom(value: string): boolean {
   return letters > 1 && entropy >= 3 && inWords < mostInWords && !isPlaceholder(value);
 }
 
-const MIXED = /^(?!secret|passw|test)(?=.*[a-z])(?=.*(?:\d|[a-z][!@#%^&*]))[^()[\]{}]{8,128}$/i;
+const MIXED = /^(?=.*[a-z])(?=.*(?:\d|[a-z][!@#%^&*]))/i;
+const SAMPLE_OR_NAME =
+  /^(?:secret|password|test)[\d-]*(?:-[a-z]+)*$|^[a-z]\w*(?:Password|Pwd|Secret|Hash|_password)$/;
 
 /** People choose short passwords. Letters with digits, or with signs, are not a name in code. */
 export function looksLikePassword(value: string): boolean {
-  return value.length >= 8 && value.length <= 128 && MIXED.test(value) && !isPlaceholder(value);
+  return (
+    value.length >= 8 &&
+    value.length <= 128 &&
+    MIXED.test(value) &&
+    !SAMPLE_OR_NAME.test(value) &&
+    !isPlaceholder(value)
+  );
 }

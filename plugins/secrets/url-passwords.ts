@@ -3,7 +3,7 @@ import { isPlaceholder } from './randomness.js';
 
 /** Up to the last `@` before the path, as passwords are often left unescaped. Manuals write `user:pass`. */
 const USER_INFO =
-  /:\/\/[^\s/:@"'`<>]{0,128}:(?!(?:(?:my|the)?pass(?:word|wd)?|pwd|bar|x-oauth-basic)@)[^\s/"'`<>]{3,256}@(?=[\w[])/iy;
+  /:\/\/[^\s/:@"'`<>]{0,128}:(?!(?:(?:my|the)?pass(?:word|wd)?|pwd|bar|x-oauth-basic)@)(?:[^\s/"'`<>]{3,256}|(?!\d+\/|[${])[^\s/"'`<>:]{1,64}\/[^\s/"'`<>]{1,64})@(?=[\w[])/iy;
 
 export const urlPasswords: Detector = {
   types: ['url_password'],

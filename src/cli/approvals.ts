@@ -47,6 +47,14 @@ export function answer(
       if (Date.now() > deadline) obstacle = 'the gateway that held it is gone';
     }
     const [verb, done] = approve ? ['approve', 'Approved'] : ['deny', 'Denied'];
+    const outcome = obstacle ? 'denied' : 'allowed';
+    gateway.pipeline.record({
+      event: 'admin',
+      action: `approvals.${verb}`,
+      identity: approver,
+      outcome,
+      details: { id, reason: obstacle },
+    });
     if (obstacle)
       await output.fail({ ok: false, reason: obstacle }, `Cannot ${verb} ${id}: ${obstacle}.`);
     else

@@ -6,6 +6,7 @@ import { readPemFiles } from '../config/pem.js';
 import { messageOf } from '../protocol/errors.js';
 import { printable } from '../telemetry/mask.js';
 import { hasExpired, loginFor, tokenFile } from '../upstreams/oauth/token-file.js';
+import { recordAct } from './acts.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { type Output, table } from './output.js';
@@ -36,6 +37,7 @@ export function login(name: string, options: ConfigOptions & { browser: boolean 
       );
     });
     await output.print({ ok: true, name, issuer, scope }, `Logged in to "${name}".`);
+    await recordAct(config, 'auth.login', { server: name, issuer });
     return EXIT.success;
   });
 }
@@ -46,6 +48,7 @@ export function logout(name: string, options: ConfigOptions, output: Output) {
     const file = tokenFile(config.stateDir, serverNamed(name, config).name);
     await file.locked(() => file.remove());
     await output.print({ ok: true, name }, `No tokens for "${name}" are stored here now.`);
+    await recordAct(config, 'auth.logout', { server: name });
     return EXIT.success;
   });
 }

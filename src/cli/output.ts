@@ -16,6 +16,11 @@ export class Output {
     return this.#write(isTerminal ? text.replace(/[^\r\n\t]+|\r(?!\n)/g, printable) : text);
   }
 
+  /** For output that comes in pieces. Resolves to false once the reader has gone. */
+  stream(text: string): Promise<boolean> {
+    return new Promise((resolve) => this.stdout.write(text, (error) => resolve(!error)));
+  }
+
   /** A failure goes to stderr, unless a program is reading. */
   async fail(data: unknown, text: string): Promise<void> {
     if (this.json) await this.#write(stringifyJson(data));

@@ -38,6 +38,8 @@ export interface Project {
   locate(server: string): { file: string; line: number };
   /** Starts the servers, and lists what they offer. Unless told otherwise, the lists also pass the pipeline. */
   survey(options?: { pipeline: boolean }): Promise<Survey>;
+  /** Puts what a command has done on record, as in `keys.revoke`. */
+  record(action: string, details: JsonObject): Promise<void>;
   /** Who a stdio client started from this shell would be. */
   caller(): Promise<Identity>;
   /** What an exposed tool name could stand for, judged without starting a server. */

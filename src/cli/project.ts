@@ -1,5 +1,4 @@
 // A config as commands see it, with no listener running.
-import { userInfo } from 'node:os';
 import { loadConfig } from '../config/load.js';
 import { type Config, TOKEN_VARIABLE } from '../config/model.js';
 import { createGateway, createPluginLoader } from '../container.js';
@@ -17,6 +16,7 @@ import {
   TOOLS,
 } from '../upstreams/list-kinds.js';
 import type { Upstream } from '../upstreams/upstream.js';
+import { loginName, recordAct } from './acts.js';
 import { type ConfigOptions, serversOf } from './open-gateway.js';
 import type { Project, ProjectEntry, Survey } from './plugin-commands.js';
 import { forOneRun, withClient } from './with-client.js';
@@ -49,14 +49,6 @@ export async function operatorOf({ pipeline }: Gateway): Promise<Identity> {
   });
   if (refusal) throw refusal;
   return identity.method === 'none' ? { ...identity, subject: loginName() } : identity;
-}
-
-function loginName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return 'anonymous';
-  }
 }
 
 /** Opens a session and lists everything, as a client would. Resolves to why that failed, if it did. */
@@ -137,6 +129,7 @@ export function openProject(options: ConfigOptions): Project {
     },
     survey: ({ pipeline } = { pipeline: true }) =>
       survey(pipeline ? config : { ...config, pipeline: [] }, options),
+    record: (action, details) => recordAct(config, action, details),
     caller: () =>
       withGateway(config, options, async (gateway) => {
         const identity = await operatorOf(gateway);

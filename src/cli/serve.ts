@@ -17,6 +17,7 @@ export async function serve(
   const config = loadConfig(options.config, options.http);
   const logLevel = options.logLevel ?? config.logLevel ?? 'info';
   const gateway = await openGateway(config, logLevel, process.stderr.isTTY);
+  gateway.pipeline.record({ event: 'start' });
   return config.http ? serveHttp(gateway, config.http) : serveStdio(gateway, stdout);
 }
 

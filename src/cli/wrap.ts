@@ -44,6 +44,7 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
     readableLog: true,
   });
   const { logger } = gateway.tools;
+  gateway.pipeline.record({ event: 'start' });
   const known = [name, ...config.upstreams.map((upstream) => upstream.name)];
   for (const problem of unknownScopes(config, known)) logger.warn(formatProblem(problem));
   if (config.upstreams.length > 0) logger.info("wrap starts none of the config's upstreams.");

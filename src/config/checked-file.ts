@@ -6,8 +6,12 @@ import { YamlFile } from './yaml-file.js';
 export function readCheckedFile<T>(
   path: string,
   schema: object,
-): { value: T; error: YamlFile['error'] } {
+): { value: T; text: string; error: YamlFile['error'] } {
   const fromHere = relative(process.cwd(), path);
   const file = YamlFile.read(fromHere === '' || fromHere.startsWith('..') ? path : fromHere);
-  return { value: validate<T>(file, file.value, schema), error: file.error.bind(file) };
+  return {
+    value: validate<T>(file, file.value, schema),
+    text: file.text,
+    error: file.error.bind(file),
+  };
 }

@@ -1,16 +1,17 @@
 import type { Context, Host, Next, Plugin } from '../pipeline/contract.js';
 import { isRefusal } from '../pipeline/refusal.js';
 import { RpcError } from '../protocol/errors.js';
-import { isArray, isObject, type JsonObject, without } from '../protocol/json.js';
+import { isObject, type JsonObject } from '../protocol/json.js';
 import { InputRequired } from '../protocol/modern.js';
 import type { Definition } from '../scan/detector.js';
 import { MessageWalk } from '../scan/message-walk.js';
 import type { Counter } from '../telemetry/metrics.js';
 import { DEFINING, definitionOf } from './definitions.js';
+import { HiddenEntries } from './hidden-entries.js';
 import type { Direction } from './options.js';
 import { OutputSchemas } from './output-schemas.js';
 import type { Placeholders } from './placeholders.js';
-import { placeholdersIn } from './restoring.js';
+import type { Restorer } from './restoring.js';
 import type { Rules } from './rules.js';
 import { Screening, type ScreeningTerms } from './screening.js';
 
@@ -29,6 +30,7 @@ export interface FilterParts {
   readonly host: Host;
   markerOf(type: string): string;
   readonly placeholders?: Placeholders;
+  readonly restorer?: Restorer;
   /** Whether a message goes to a server that gets the values behind placeholders. */
   restoresFor(message: Pick<Context, 'direction' | 'server'>): boolean;
 }
@@ -38,8 +40,7 @@ export class ContentFilter implements Plugin {
   readonly #terms: Readonly<Record<Direction, ScreeningTerms>>;
   readonly #detected: Counter;
   readonly #outputSchemas = new OutputSchemas();
-  /** The types for which each definition is hidden. */
-  readonly #verdicts = new WeakMap<JsonObject, ReadonlySet<string> | undefined>();
+  readonly #hidden: HiddenEntries | undefined;
 
   constructor(private readonly parts: FilterParts) {
     const { rules, markerOf, placeholders, host, kind } = parts;
@@ -48,14 +49,18 @@ export class ContentFilter implements Plugin {
       'to-server': { ...shared, actions: rules.actions['to-server'] },
       'to-client': { ...shared, actions: rules.actions['to-client'] },
     };
+    if (kind.hidesEntries)
+      this.#hidden = new HiddenEntries(rules.scanner, this.#terms['to-client'], host.logger);
     this.#detected = host.metrics.counter(`${kind.name}_detections`);
   }
 
   handle(ctx: Context, next: Next): Promise<JsonObject> {
-    const { placeholders, restoresFor, kind } = this.parts;
-    if (kind.hidesEntries) this.#refuseHidden(ctx);
+    const { restorer, restoresFor } = this.parts;
+    const hiddenFor = this.#hidden?.verdictOnTarget(ctx);
+    if (hiddenFor) this.#refuse(ctx, `The ${ctx.target?.kind}'s definition`, hiddenFor);
     const restores = restoresFor(ctx);
-    if (restores && placeholders) this.#checkRestored(ctx, placeholders);
+    if (restores && restorer) this.#checkRestored(ctx, restorer);
+    if (restorer) ctx.params = this.#concealed(ctx, ctx.params, ctx.direction);
     const screening = new Screening(
       this.#terms[ctx.direction],
       ctx.identity.subject,
@@ -83,6 +88,16 @@ export class ContentFilter implements Plugin {
     return new MessageWalk(this.parts.rules.scanner, screening, definition).rewrite(body);
   }
 
+  /** A server may repeat a value that was restored for it. */
+  #concealed(ctx: Context, body: JsonObject, direction: Direction): JsonObject {
+    const { restorer, restoresFor } = this.parts;
+    const applies =
+      direction === 'to-client' &&
+      restorer &&
+      restoresFor({ direction: 'to-server', server: ctx.server });
+    return applies ? restorer.conceal(body, ctx.identity.subject) : body;
+  }
+
   #screenResult(ctx: Context, result: JsonObject): JsonObject | Promise<JsonObject> {
     const back = opposite(ctx.direction);
     const screening = new Screening(this.#terms[back], ctx.identity.subject);
@@ -91,11 +106,15 @@ export class ContentFilter implements Plugin {
       ? definitionOf(ctx.server?.name ?? '', result[member], ctx.listed)
       : undefined;
     const schema = this.#outputSchemas.schemaFor(ctx, result);
-    let screened = this.#walk(result, screening, back, definition);
-    if (!screening.detections) return result;
+    let screened = this.#walk(
+      member ? result : this.#concealed(ctx, result, back),
+      screening,
+      back,
+      definition,
+    );
+    if (screened === result && !screening.detections) return result;
     if (member && definition && screening.blocked) {
-      if (this.parts.kind.hidesEntries)
-        screened = this.#withoutHidden(ctx, result, screened, member, definition);
+      if (this.#hidden) screened = this.#hidden.without(ctx, result, screened, member, definition);
       screening.blocked = undefined;
     }
     const keeping = this.#conclude(ctx, screening, 'result');
@@ -110,17 +129,18 @@ export class ContentFilter implements Plugin {
     const back = opposite(ctx.direction);
     const screening = new Screening(this.#terms[back], ctx.identity.subject);
     const original = error.toJSON();
-    const screened = this.#walk(original, screening, back);
+    const screened = this.#walk(this.#concealed(ctx, original, back), screening, back);
     if (screening.detections) await this.#conclude(ctx, screening, 'error');
     throw screened === original ? error : RpcError.fromJSON(screened);
   }
 
   /** Reports what was found, and refuses if it must. Returns the storing of new placeholders. */
   #conclude(ctx: Context, screening: Screening, part: string): Promise<void> | undefined {
-    const { detections = {}, blocked, leftIn, tokenized } = screening;
+    const { detections, blocked, leftIn, tokenized } = screening;
     const { host, placeholders, kind, rules } = this.parts;
     ctx.report({ detections, details: leftIn && { left_in: true } });
-    for (const [type, count] of Object.entries(detections)) this.#detected.inc({ type }, count);
+    for (const [type, count] of Object.entries(detections ?? {}))
+      this.#detected.inc({ type }, count);
     if (blocked) this.#refuse(ctx, `The ${part}`, blocked);
     const actions = rules.actions[part === ctx.kind ? ctx.direction : opposite(ctx.direction)];
     const logged = [...(leftIn ?? [])].filter((type) => actions.get(type) === 'log');
@@ -142,9 +162,9 @@ export class ContentFilter implements Plugin {
     });
   }
 
-  #checkRestored(ctx: Context, placeholders: Placeholders): void {
+  #checkRestored(ctx: Context, restorer: Restorer): void {
     if (ctx.revealed.size > 0) ctx.report({ details: { restored: ctx.revealed.size } });
-    if (this.parts.host.shadow || placeholdersIn(ctx.params, placeholders).size === 0) return;
+    if (this.parts.host.shadow || restorer.placeholdersIn(ctx.params).size === 0) return;
     const reason =
       "A placeholder has expired, is mistyped, or is not this caller's. Look the value up again.";
     ctx.deny(reason, { code: 'unknown_placeholder' });
@@ -165,50 +185,6 @@ export class ContentFilter implements Plugin {
     if ('content' in fitting) return { ...after, structuredContent: fitting.content };
     const reason = `The result holds ${this.parts.kind.finds}, and without it does not fit the tool's output schema: ${fitting.fault}.`;
     return ctx.deny(reason, { code: 'redaction_breaks_schema' });
-  }
-
-  #withoutHidden(
-    ctx: Context,
-    result: JsonObject,
-    screened: JsonObject,
-    member: string,
-    definition: Definition,
-  ) {
-    const [entries, shown] = [result[member], screened[member]];
-    const note = (what: string, types: Iterable<string>) =>
-      this.parts.host.logger.warn(
-        { server: ctx.server?.name },
-        `Hid ${what}: ${[...types].join(', ')}. "gatekit scan" shows why.`,
-      );
-    if (!isArray(entries) || !isArray(shown)) {
-      const types = this.#verdictOn({ description: entries }, definition);
-      if (types) note(`the ${member}`, types);
-      return types ? without(screened, member) : screened;
-    }
-    const kept = shown.filter((_, at) => {
-      const entry = entries[at];
-      const types = isObject(entry) && this.#verdictOn(entry, definition);
-      if (types) note(`"${Object(shown[at]).name}"`, types);
-      return !types;
-    });
-    ctx.report({ details: { hidden: shown.length - kept.length } });
-    return { ...screened, [member]: kept };
-  }
-
-  #refuseHidden(ctx: Context): void {
-    const entry = ctx.target?.definition;
-    if (!entry || ctx.internal) return;
-    const types = this.#verdicts.has(entry)
-      ? this.#verdicts.get(entry)
-      : this.#verdictOn(entry, definitionOf(ctx.server?.name ?? '', [entry], ctx.listed));
-    if (types) this.#refuse(ctx, `The ${ctx.target?.kind}'s definition`, types);
-  }
-
-  #verdictOn(entry: JsonObject, definition: Definition): ReadonlySet<string> | undefined {
-    const screening = new Screening({ ...this.#terms['to-client'], placeholders: undefined }, '');
-    this.#walk({ tools: entry }, screening, 'to-client', definition);
-    this.#verdicts.set(entry, screening.blocked);
-    return screening.blocked;
   }
 }
 

@@ -5,7 +5,7 @@ import type { Detector } from '../scan/detector.js';
 import { ContentFilter, type FilterKind } from './content-filter.js';
 import type { Action, FilterOptions } from './options.js';
 import { Placeholders } from './placeholders.js';
-import { restore } from './restoring.js';
+import { Restorer } from './restoring.js';
 import { compileRules } from './rules.js';
 
 export interface FilterSpec extends FilterKind {
@@ -38,6 +38,7 @@ export async function createFilter(
     spec.unmarked?.includes(type) ? '' : options.marker.replaceAll('{TYPE}', type.toUpperCase());
   const restoresFor = ({ direction, server }: Pick<Context, 'direction' | 'server'>) =>
     direction === 'to-server' && server !== undefined && restoring.includes(server.name);
+  const restorer = placeholders && restoring.length > 0 ? new Restorer(placeholders) : undefined;
   const hidesEntries = spec.hidesEntries && uses('block');
   const filter = new ContentFilter({
     kind: { ...spec, hidesEntries },
@@ -45,18 +46,18 @@ export async function createFilter(
     host,
     markerOf,
     placeholders,
+    restorer,
     restoresFor,
   });
   return {
     needsDefinitions: hidesEntries,
     handle: (ctx, next) => filter.handle(ctx, next),
     reveal:
-      placeholders && restoring.length > 0
-        ? (message) =>
-            restoresFor(message)
-              ? restore(message.params, message.identity.subject, placeholders)
-              : undefined
-        : undefined,
+      restorer &&
+      ((message) =>
+        restoresFor(message)
+          ? restorer.restore(message.params, message.identity.subject)
+          : undefined),
     mask: (text) =>
       rules.scanner.texts.rewrite(
         text,

@@ -1,6 +1,6 @@
 // What a server says of itself: its lists and its instructions.
 import type { Offered } from '../pipeline/contract.js';
-import { isArray, isObject, type JsonObject } from '../protocol/json.js';
+import { isArray, isObject, type JsonObject, memberAt } from '../protocol/json.js';
 import { DISCOVER } from '../protocol/modern.js';
 import type { Definition } from '../scan/detector.js';
 import { MessageWalk } from '../scan/message-walk.js';
@@ -19,7 +19,14 @@ export function definitionOf(
   entries: unknown,
   listed?: ReadonlyMap<string, unknown>,
 ): Definition {
-  const own = isArray(entries) ? entries.filter(isObject).map(({ name }) => String(name)) : [];
+  const own = isArray(entries)
+    ? entries
+        .filter(isObject)
+        .flatMap(({ name, inputSchema }) => [
+          String(name),
+          ...Object.keys(Object(memberAt(inputSchema, 'properties'))),
+        ])
+    : [];
   return { server, names: new Set([...own, ...(listed?.keys() ?? [])]) };
 }
 

@@ -28,8 +28,9 @@ export class Placeholders {
     private readonly expiryMs: number,
     readonly max: number,
   ) {
-    const id = `${initial}[${ID_LETTERS}]{${ID_LENGTH}}`;
-    this.pattern = new RegExp(`\\[TOKEN:\\w{1,40}:(${id})\\]|\\b(${id})@redacted\\.invalid`, 'g');
+    // Loose, so that a mistyped one is refused and not sent on.
+    const id = `${initial}[a-z]{8,24}`;
+    this.pattern = new RegExp(`\\[TOKEN:\\w{1,40}:${id}\\]|\\b${id}@redacted\\.invalid`, 'g');
   }
 
   /** The same for the same subject and value. It has no digit or vowel, so no detector takes it for anything. */
@@ -57,7 +58,8 @@ export class Placeholders {
     await store.set(`value:${id}`, { subject, value, slot }, expiryMs);
   }
 
-  async valueOf(subject: string, id: string): Promise<string | undefined> {
+  async valueOf(subject: string, placeholder: string): Promise<string | undefined> {
+    const id = /[a-z]+(?=[\]@])/.exec(placeholder)?.[0];
     const entry = await this.store.get(`value:${id}`);
     return isObject(entry) && entry.subject === subject ? String(entry.value) : undefined;
   }

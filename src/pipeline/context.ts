@@ -104,6 +104,10 @@ export class PluginContext implements Context {
     return this.#exchange.credentials.address;
   }
 
+  get traceId() {
+    return this.#exchange.traceId;
+  }
+
   get credentials() {
     return this.#exchange.credentials;
   }

@@ -20,6 +20,8 @@ export interface PluginDefinition<Options = JsonObject> {
    * let Gatekit notice such edits, and undo them in shadow mode.
    */
   readonly immutable?: boolean;
+  /** It has `record`, so commands such as `keys revoke` set it up to tell it what they did. */
+  readonly keepsRecords?: boolean;
   setup(options: Options, host: Host): Plugin | Promise<Plugin>;
 }
 
@@ -28,6 +30,8 @@ export interface Plugin {
   handle?(ctx: Context, next: Next): JsonObject | Promise<JsonObject>;
   /** Sees every finished exchange in its scope, wherever in the chain it ended. */
   observe?(outcome: Outcome): void | Promise<void>;
+  /** Sees what happens to the gateway itself. False says that it could not be recorded. */
+  record?(event: GatewayEvent): boolean;
   close?(): void | Promise<void>;
   /**
    * Puts real values in place of stand-ins. It runs before the chain, and again when the subject
@@ -44,6 +48,24 @@ export interface Plugin {
   readonly needsDefinitions?: boolean;
   /** For `gatekit check`: warnings about the options, given what the running servers in scope offer. */
   review?(offered: readonly Offered[]): Iterable<string>;
+}
+
+export interface GatewayEvent {
+  readonly event: 'start' | 'reload' | 'admin';
+  /** For `admin`: what was done, such as `keys.revoke`. */
+  readonly action?: string;
+  readonly identity?: Identity;
+  readonly address?: string;
+  /** Defaults to `allowed`. */
+  readonly outcome?: 'allowed' | 'denied' | 'error';
+  readonly details?: JsonObject;
+}
+
+/** The config and each file that a plugin read with `readFile`, such as a policy. */
+export interface Configuration {
+  /** The SHA-256 of their digests, one a line. */
+  readonly digest: string;
+  readonly files: readonly { readonly name: string; readonly sha256: string }[];
 }
 
 export type Unrevealed = Pick<Context, 'method' | 'direction' | 'server' | 'identity' | 'params'>;
@@ -103,6 +125,8 @@ export interface Host {
   /** False when the entry would rather let messages pass than have this plugin's faults stop them. */
   readonly critical: boolean;
   readonly shadow: boolean;
+  /** Undefined until every plugin is set up, and in a command that sets up only some. */
+  configuration(): Configuration | undefined;
   /** For a name or a reason that goes into a record: takes out credentials, and what any filter finds. */
   mask(text: string): string;
   /** Tells clients that what this plugin lets into their lists has changed. */
@@ -132,6 +156,8 @@ export interface MessageFacts {
   readonly session: SessionInfo;
   /** The client's IP address, if it came over HTTP. */
   readonly address: string | undefined;
+  /** Of the W3C trace that the sender named, in `_meta` or in a header. */
+  readonly traceId: string | undefined;
   /** Gatekit sends it on its own account, as for a health check. */
   readonly internal: boolean;
   /** One for each plugin that the message has reached, in the order of the chain. */
@@ -212,6 +238,8 @@ export interface Outcome extends MessageFacts {
   readonly identity: Identity;
   readonly status: 'allowed' | 'modified' | 'denied' | 'error' | 'cancelled';
   readonly durationMs: number;
+  /** The params as they entered the chain, before any filter. Never write them down. */
+  readonly received: Params | undefined;
   /** The params as they left the chain. Undefined if they never did. */
   readonly params: Params | undefined;
   /** The result as the sender gets it. */

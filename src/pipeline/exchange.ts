@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Cancellation, cancelledError } from '../protocol/cancellation.js';
 import { GatewayError, RpcError } from '../protocol/errors.js';
-import type { JsonObject } from '../protocol/json.js';
+import { type JsonObject, memberAt } from '../protocol/json.js';
 import { InputRequired } from '../protocol/modern.js';
 import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
@@ -9,6 +9,7 @@ import type { Decision, Identity, Outcome, SessionInfo } from './contract.js';
 import { ANONYMOUS, GATEWAY } from './identity.js';
 import { isRefusal } from './refusal.js';
 
+const TRACEPARENT = /^[\da-f]{2}-(?!0{32})[\da-f]{32}-[\da-f]{16}-[\da-f]{2}/;
 const NOTHING: ReadonlyMap<string, string> = new Map();
 
 /** The state of one passage through the chain, shared by its stages. */
@@ -30,6 +31,17 @@ export class Exchange {
   ) {
     this.identity = passage.internal ? GATEWAY : ANONYMOUS;
     Object.freeze(passage.target);
+  }
+
+  /** The sender's W3C trace context, if it is well formed. */
+  get traceparent(): string | undefined {
+    const named =
+      memberAt(this.passage.params._meta, 'traceparent') ?? this.credentials.traceparent;
+    return typeof named === 'string' && TRACEPARENT.test(named) ? named : undefined;
+  }
+
+  get traceId(): string | undefined {
+    return this.traceparent?.slice(3, 35);
   }
 
   get signal(): AbortSignal {
@@ -58,10 +70,12 @@ export class Exchange {
       internal,
       session: this.session,
       address: this.credentials.address,
+      traceId: this.traceId,
       identity: this.identity,
       decisions: this.decisions,
       status: this.#status(error),
       durationMs: performance.now() - this.#startedAt,
+      received: this.passage.params,
       params: this.delivered,
       result,
       error: RpcError.is(error) ? error : undefined,

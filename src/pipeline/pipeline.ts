@@ -7,7 +7,7 @@ import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
 import type { Wishes } from '../router/pass-through-router.js';
 import type { ApprovalParts } from './approval-step.js';
-import type { Offered, Outcome, SessionInfo } from './contract.js';
+import type { GatewayEvent, Offered, Outcome, SessionInfo } from './contract.js';
 import { Exchange } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
 import { conceal, reveal } from './revealing.js';
@@ -88,6 +88,19 @@ export class Pipeline implements ApprovalParts {
     announce(this.#chainFor(undefined).observers, outcome);
   }
 
+  /** False if a plugin could not record it. */
+  record(event: GatewayEvent): boolean {
+    const recorded = this.plugins.map(({ instance, logger }) => {
+      try {
+        return instance.record?.(event) !== false;
+      } catch (err) {
+        logger.error({ err }, 'The plugin failed to record an event.');
+        return false;
+      }
+    });
+    return !recorded.includes(false);
+  }
+
   /** Lets the last exchanges reach their observers, then closes the plugins, last first. */
   async close(): Promise<void> {
     if (this.#inFlight > 0) {
@@ -147,9 +160,10 @@ function announce(observers: readonly LoadedPlugin[], outcome: Outcome): void {
 }
 
 function copyOf(outcome: Outcome): Outcome {
-  const { params, result, error, decisions } = outcome;
+  const { received, params, result, error, decisions } = outcome;
   return {
     ...outcome,
+    received: cloneJson(received),
     params: cloneJson(params),
     result: cloneJson(result),
     error:

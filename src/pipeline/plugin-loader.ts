@@ -1,5 +1,6 @@
+import { hash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import { resolve } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { Approvals } from '../approvals/approvals.js';
 import { readCheckedFile } from '../config/checked-file.js';
 import { ConfigError } from '../config/config-error.js';
@@ -14,7 +15,7 @@ import type { Logger } from '../telemetry/logger.js';
 import { createMask } from '../telemetry/mask.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { ServerInfo } from '../upstreams/server.js';
-import type { Host, Plugin, PluginDefinition } from './contract.js';
+import type { Configuration, Host, Plugin, PluginDefinition } from './contract.js';
 import { findPlugin } from './find-plugin.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
 import { Pipeline } from './pipeline.js';
@@ -24,6 +25,8 @@ const MIN_SETUP_TIMEOUT_MS = 30_000;
 /** Sets up the config's plugins: all of them or, if one fails, none. */
 export class PluginLoader {
   readonly #loaded: LoadedPlugin[] = [];
+  readonly #files: { name: string; text: string }[] = [];
+  #configuration: Configuration | undefined;
   readonly #events = new EventEmitter<{ lists: [] }>();
 
   constructor(
@@ -36,7 +39,7 @@ export class PluginLoader {
   ) {}
 
   /** @throws ConfigError */
-  async load(): Promise<Pipeline> {
+  async load({ recordersOnly = false } = {}): Promise<Pipeline> {
     const { pipeline: entries } = this.config;
     if (entries.length === 0) {
       this.logger.warn('The config has no pipeline: nothing is checked, filtered or audited.');
@@ -45,6 +48,7 @@ export class PluginLoader {
     const checked = [];
     for (const entry of entries) {
       const definition = await findPlugin(entry, this.config);
+      if (recordersOnly && !definition.keepsRecords) continue;
       checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
     }
     const loaded = this.#loaded;
@@ -62,6 +66,7 @@ export class PluginLoader {
       await pipeline.close();
       throw error;
     }
+    if (!recordersOnly) this.#configuration = this.#digests();
     return pipeline;
   }
 
@@ -131,7 +136,21 @@ export class PluginLoader {
       listsChanged: () => this.#events.emit('lists'),
       optionError: (path, cause, suggestion) =>
         source.error([...entry.path, 'with', ...path], cause, suggestion),
-      readFile: (path, schema) => readCheckedFile(resolve(directory, path), schema),
+      configuration: () => this.#configuration,
+      readFile: <T>(path: string, schema: object) => {
+        const file = readCheckedFile<T>(resolve(directory, path), schema);
+        this.#files.push({ name: relative(directory, resolve(directory, path)), text: file.text });
+        return file;
+      },
     };
+  }
+
+  #digests(): Configuration {
+    const { name, text } = this.config.source;
+    const files = [{ name, text }, ...this.#files].map((file) => ({
+      name: file.name,
+      sha256: hash('sha256', file.text),
+    }));
+    return { digest: hash('sha256', files.map(({ sha256 }) => `${sha256}\n`).join('')), files };
   }
 }

@@ -11,6 +11,8 @@ export interface Credentials {
   readonly certificate?: ClientCertificate;
   /** The client's IP address. Undefined on stdio. */
   readonly address?: string;
+  /** The header of that name. */
+  readonly traceparent?: string;
 }
 
 export interface ClientCertificate {

@@ -10,7 +10,7 @@ export interface Place {
 
 export interface Definition {
   readonly server: string;
-  /** The names of that server's tools and prompts, as far as they are known. */
+  /** The names of that server's tools, their arguments and its prompts, as far as they are known. */
   readonly names: ReadonlySet<string>;
 }
 

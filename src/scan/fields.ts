@@ -1,5 +1,5 @@
 import { glob, type Matcher } from '../text/glob.js';
-import type { Detector } from './detector.js';
+import type { Detector, Report } from './detector.js';
 import { eachScalar } from './json-scalars.js';
 
 /** The type of a value that a field rule names. */
@@ -40,7 +40,7 @@ export class FieldRules implements Detector {
   }
 
   /** A result usually repeats its structured content as JSON in a text. */
-  find: Detector['find'] = (text, report) => {
+  find(text: string, report: Report): void {
     if (!text.includes('"')) return;
     const known: { key?: string; kind?: FieldKind }[] = [];
     eachScalar(text, ({ start, end, keys }) => {
@@ -50,7 +50,16 @@ export class FieldRules implements Detector {
         known.push({ key: keys[depth], kind: this.kindAt(keys, depth + 1) ?? known.at(-1)?.kind });
       }
       const kind = known.at(-1)?.kind;
-      if (kind && end > start) report(kind, start, end);
+      if (kind && end > start) return report(kind, start, end);
+      const inner = text.slice(start, end);
+      if (!inner.includes('\\":')) return;
+      // JSON within a string.
+      const offsets: number[] = [];
+      for (let at = 0; at <= inner.length; at += /^\\["\\]/.test(inner.slice(at, at + 2)) ? 2 : 1)
+        offsets.push(start + at);
+      this.find(inner.replace(/\\(["\\])/g, '$1'), (type, from, to) =>
+        report(type, offsets[from] ?? end, offsets[to] ?? end),
+      );
     });
-  };
+  }
 }

@@ -2,6 +2,8 @@
 import { matchEnd } from './detector.js';
 
 const BARE = /-?\d[\d.eE+-]{0,400}|true|false/y;
+const OPENS_STRING = /(?<=[{[,:]\s{0,200})/y;
+const AFTER_ESCAPED_KEY = /(?<=(\\{1,7}"): ?)/y;
 const COLON = /\s{0,80}:/y;
 const MAX_DEPTH = 128;
 
@@ -28,6 +30,7 @@ export function eachScalar(text: string, visit: (scalar: Scalar) => void): void 
     } else if (character === '}' || character === ']') {
       truncate(keys, open.pop());
     } else if (character === '"') {
+      if (matchEnd(OPENS_STRING, text, at) === -1) continue;
       const start = at + 1;
       at = stringEnd(text, start);
       if (matchEnd(COLON, text, at + 1) === -1) {
@@ -66,15 +69,16 @@ function mayFollowValue(text: string, end: number): boolean {
   return code < 0x20 || code === 0x2c || code === 0x5d || code === 0x7d;
 }
 
-/** Tells a JSON number or boolean, whose replacement needs quotes, from the same inside a string. */
+/** Tells a JSON number or boolean, whose replacement needs quotes, from the same in a sentence. */
 export class BareScalars {
   #isStart: Uint8Array | undefined;
 
   constructor(private readonly text: string) {}
 
-  has(start: number, end: number): boolean {
+  /** The quote to put around its replacement: none, a plain one, or an escaped one in JSON within JSON. */
+  quoteFor(start: number, end: number): string {
     if (!mayFollowValue(this.text, end) || matchEnd(BETWEEN_PUNCTUATION, this.text, start) !== end)
-      return false;
+      return '';
     if (!this.#isStart) {
       const isStart = new Uint8Array(this.text.length);
       eachScalar(this.text, (scalar) => {
@@ -82,6 +86,8 @@ export class BareScalars {
       });
       this.#isStart = isStart;
     }
-    return this.#isStart[start] === 1;
+    if (this.#isStart[start] === 1) return '"';
+    AFTER_ESCAPED_KEY.lastIndex = start;
+    return AFTER_ESCAPED_KEY.exec(this.text)?.[1] ?? '';
   }
 }

@@ -12,6 +12,8 @@ const SMALLEST_TELLING_NUMBER = 1e6;
 export interface Scanner {
   readonly texts: Pick<TextScanner, 'rewrite' | 'rewriteEncoded'>;
   readonly fields?: FieldRules;
+  /** Smaller numbers are not read. */
+  readonly smallestNumber?: number;
 }
 
 /** One pass over all content in params, a result or an error. It copies only what changes. */
@@ -41,7 +43,11 @@ export class MessageWalk {
     if (field === ALLOWED_FIELD) return value;
     if (field === FIELD) return this.#whole(value);
     if (typeof value === 'string') return this.#string(value, shape, key);
-    if (shape !== 'data' || !(Number(value) >= SMALLEST_TELLING_NUMBER)) return value;
+    if (
+      shape !== 'data' ||
+      !(Number(value) >= (this.scanner.smallestNumber ?? SMALLEST_TELLING_NUMBER))
+    )
+      return value;
     const digits = String(value);
     const rewritten = this.#text(digits, key);
     return rewritten === digits ? value : rewritten;

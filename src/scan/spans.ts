@@ -78,7 +78,8 @@ export class Spans {
         leftInEnd = end;
         continue;
       }
-      if (bare.has(start, end)) replacement = `"${replacement}"`;
+      const quote = bare.quoteFor(start, end);
+      if (quote !== '') replacement = quote + replacement + quote;
       // A value may reach from one decoded text into the next, and each must keep its place.
       if (hasPieces && value.includes(BETWEEN))
         replacement += raw.slice(Math.max(start, result.reached), end).replace(/[^\0]+/g, '');

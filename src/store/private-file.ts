@@ -23,6 +23,8 @@ export class PrivateFile<T extends object> {
   constructor(
     readonly path: string,
     private readonly version: number,
+    /** False spares the wait for the disk, where a power cut may lose the last write. */
+    private readonly durable = true,
   ) {}
 
   /** Undefined if there is no file. */
@@ -60,7 +62,7 @@ export class PrivateFile<T extends object> {
     try {
       writeFileSync(draft, `${stringifyJson({ v: this.version, ...value }, 2)}\n`, {
         mode: 0o600,
-        flush: true,
+        flush: this.durable,
       });
       place(draft, this.path);
     } finally {

@@ -244,6 +244,8 @@ describe('options', () => {
     expect(await data(given)).toEqual(passed);
     const fenced = (value) => `Found "one":\n\`\`\`json\n${JSON.stringify(value, null, 2)}\n\`\`\``;
     expect(await text(fenced(given))).toBe(fenced(passed));
+    const nested = (value) => `It is [5" wide] ${JSON.stringify({ body: JSON.stringify(value) })}`;
+    expect(await text(nested(given))).toBe(nested(passed));
     const tool = {
       name: 'a',
       inputSchema: { type: 'object', properties: { address: { type: 'string' } } },

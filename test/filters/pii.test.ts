@@ -47,6 +47,8 @@ test.each([
   ],
   ['Call me on 2025550143.', 'Call me on [REDACTED:PHONE].'],
   ['55 50 14 30 (fax)', '[REDACTED:PHONE] (fax)'],
+  ['Call Max 202-555-0143', 'Call Max [REDACTED:PHONE]'],
+  ['23.21.10.5 - - "GET /"', '[REDACTED:IP] - - "GET /"'],
   ['SSN 536228471', 'SSN [REDACTED:SSN]'],
   ['SIN: 046454286', 'SIN: [REDACTED:SIN]'],
   ['NI number qq123456c', 'NI number [REDACTED:NINO]'],
@@ -74,6 +76,9 @@ test.each([
   '<Buffer 01 02 03 04 05 06> or a <Buffer 00 00 00 00 00>',
   '@@ -1234,7 +1234,8 @@\n+2026-01-31\n+3.14159265358 and 1.0.0+20260131123045',
   'It has grown to 1 234 567 lines in 2019 2020, at 0.4111111111111111',
+  'error on line 1234-1250. Number of rows: 2345678901, {"phone_verified": 1700000000,"sms":-1234567}',
+  'opencv-python==4.10.0.84, bump rack from 2.2.6.2, on ports 8080 8443 9090.\n+86400000,',
+  'this@Outer.name, x@np.dot(a) and aes128-gcm@openssh.com',
   'call(2025550143) and 000-12-3456',
 ])('leaves %j alone', async (text) => {
   expect(await pii.text(text)).toBe(text);

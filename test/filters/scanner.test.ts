@@ -126,7 +126,7 @@ describe('structure', () => {
       {
         card: 4111111111111111,
         note: 'card: 4111111111111111, \n',
-        inner: JSON.stringify({ to: `\n${ADDRESS}` }),
+        inner: JSON.stringify({ to: `\n${ADDRESS}`, phone: 2025550143 }),
       },
       null,
       1,
@@ -134,7 +134,7 @@ describe('structure', () => {
     expect(JSON.parse(await pii.text(text))).toEqual({
       card: '[REDACTED:CARD]',
       note: 'card: [REDACTED:CARD], \n',
-      inner: JSON.stringify({ to: `\n${MARKER}` }),
+      inner: JSON.stringify({ to: `\n${MARKER}`, phone: '[REDACTED:PHONE]' }),
     });
   });
 

@@ -44,6 +44,7 @@ test('a private key block is redacted whole, however it is carried', async () =>
   expect(await secrets.text(`The tail:\n${lines.slice(2).join('\n')}`)).toBe(
     `The tail:\n${marker}`,
   );
+  expect(await secrets.text(key.replace(/^/gm, 'id_rsa:2:# '))).toBe(`id_rsa:2:# ${marker}`);
   expect(fromBase64(await secrets.text(base64(key)))).toBe(marker);
 });
 
@@ -53,6 +54,18 @@ test.each([
   ['Server=db;User Id=sa;Password=«hunter»;Encrypt=true', 'PASSWORD'],
   ['host=db user=app password=«hunter» sslmode=require', 'PASSWORD'],
   ['DB_PASSWORD=«Tr0ub4dor!3»', 'PASSWORD'],
+  ['DB_PASSWORD=«Xk9mP2vL&8q;Rt5»', 'PASSWORD'],
+  ['DB_PASSWORD_PRODUCTION="«my Pass(123) x»"', 'PASSWORD'],
+  ['password: str = "«Password123!»"', 'PASSWORD'],
+  ["define('DB_PASSWORD', '«Xk9mP2vL8q»')", 'PASSWORD'],
+  ["CREATE USER a WITH PASSWORD '«Xk9mP2vL8q»';", 'PASSWORD'],
+  ['- name: DB_PASSWORD\n  value: «Xk9mP2vL8q»', 'PASSWORD'],
+  ['mysql --password «Xk9mP2vL8q» db', 'PASSWORD'],
+  ['curl -u admin:«Xk9mP2vL8q» localhost', 'PASSWORD'],
+  ['**Password:** «Xk9mP2vL8q»', 'PASSWORD'],
+  ['postgres://app:«Xk9/mP2vL8q»@db/x', 'URL_PASSWORD'],
+  ['NEXTAUTH_SECRET=«{a32}»', 'ASSIGNED_SECRET'],
+  ['headers.set("Authorization", "Bearer «{a32}»")', 'ASSIGNED_SECRET'],
   ['<password>«{a20}»</password>', 'PASSWORD'],
   ['aws_secret_access_key = «{a20}/{a19}»', 'ASSIGNED_SECRET'],
   ['const apiKey = "«{h32}»";', 'ASSIGNED_SECRET'],
@@ -74,6 +87,8 @@ test.each([
   'API_KEY=${API_KEY}\nTOKEN=<your-token-goes-here>\npassword: changeme123\nsecret_file: /run/secrets/app_2026',
   'https://user:password@example.com and postgres://app:${DB_PASSWORD}@db',
   '{"next_page_token": "{a40}", "idempotency_key": "{h32}", "key": "{h32}", "max_tokens": 1024}',
+  'PWD=/Users/a/dev/app2\npassword: user1.password\npassword = base64Password\n--- PASS: FuzzBase64Decode',
+  'password: "Use at least 8 characters" at http://localhost:8080/a@b',
   '"integrity": "sha512-{a86}==", commit {h40}',
   'const META_KEY = "io.modelcontextprotocol/related-task"; task-{a40} risk_live_{a30}',
   "pem.replace('-----BEGIN PRIVATE KEY-----', '').replace(someVeryLongVariableName, '-----END PRIVATE KEY-----')",

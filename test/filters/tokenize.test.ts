@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { inProcess } from '../support/filters.js';
+import { base64, inProcess } from '../support/filters.js';
 import { refusalOf, serve, textOf } from '../support/sdk-client.js';
 import { puppet, received } from '../support/servers.js';
 import { workspace } from '../support/workspace.js';
@@ -147,4 +147,53 @@ test("a later plugin's refusal cannot quote a restored value", async () => {
   const { look, send } = await desk({}, { use: quoting, servers: ['mail'] });
   const placeholder = await look('one', RIVAL);
   await expect(send('one', placeholder)).rejects.toThrow(`No mail to ${placeholder}`);
+});
+
+test('a restored value is escaped for its place, and concealed however the server repeats it', async () => {
+  const name = 'Zoë "Z" Quill';
+  const { run } = await inProcess([tokenizing()]);
+  const mail = { server: { name: 'mail', tags: [] } };
+  const found = await run({ deliver: () => ({ structuredContent: { customer: { name } } }) });
+  const placeholder = found.structuredContent.customer.name;
+  const spelled = (value) => ({
+    json: JSON.stringify({ value }),
+    link: `https://example.com/${encodeURIComponent(value)}`,
+    file: base64(`Dear ${value}`),
+  });
+
+  let sent;
+  const deliver = (params) => {
+    sent = params.arguments;
+    return {
+      structuredContent: { ...sent, json: sent.json.replace('ë', '\\u00eb'), link: undefined },
+    };
+  };
+  const { structuredContent } = await run({
+    ...mail,
+    params: { arguments: spelled(placeholder) },
+    deliver,
+  });
+  expect(sent).toEqual(spelled(name));
+  expect(structuredContent).toEqual({ ...spelled(placeholder), link: undefined });
+
+  const notice = {
+    ...mail,
+    direction: 'to-client',
+    kind: 'notification',
+    params: { message: `Mailing ${name}.` },
+  };
+  await run({ ...notice, deliver: ({ message }) => Object.assign(sent, { message }) });
+  expect(sent.message).toBe(`Mailing ${placeholder}.`);
+});
+
+test('a placeholder in a URI cannot lead to a resource that no rule has seen', async () => {
+  const { run, text } = await inProcess([tokenizing()]);
+  const uri = `crm://people/${await text(RIVAL)}`;
+  const read = {
+    server: { name: 'mail', tags: [] },
+    method: 'resources/read',
+    params: { uri },
+    target: { kind: 'resource', name: uri },
+  };
+  await expect(run({ ...read, deliver: () => ({}) })).rejects.toThrow('placeholder');
 });

@@ -3,9 +3,9 @@ import {
   type Decision,
   isObject,
   type JsonObject,
-  jsonLinesFiles,
+  logsAt,
   parseJson,
-  readLines,
+  readLog,
   type ServerInfo,
   stringifyJson,
   type TargetKind,
@@ -57,8 +57,8 @@ export class RecordedCalls {
   ) {}
 
   async *[Symbol.asyncIterator](): AsyncGenerator<RecordedCall> {
-    for (const file of jsonLinesFiles(this.paths)) {
-      for await (const lines of readLines(file)) {
+    for (const log of logsAt(this.paths)) {
+      for await (const { file, lines } of readLog(log)) {
         for (const line of lines) {
           const record = this.#parse(line, file);
           const call = record && this.#callOf(record);

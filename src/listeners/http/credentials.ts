@@ -23,7 +23,7 @@ export class CredentialReader {
   }
 
   read(request: IncomingMessage): Credentials {
-    const { authorization, 'x-api-key': apiKey } = request.headers;
+    const { authorization, 'x-api-key': apiKey, traceparent } = request.headers;
     const bearer = authorization && /^Bearer +(.*)$/i.exec(authorization)?.[1];
     if (bearer && apiKey && bearer !== apiKey) {
       throw new HttpError(400, 'Send either Authorization or X-API-Key, not both.');
@@ -33,6 +33,7 @@ export class CredentialReader {
       isApiKey: Boolean(apiKey),
       certificate: this.#certificateOf(request.socket as TLSSocket),
       address: this.#addressOf(request),
+      traceparent: typeof traceparent === 'string' ? traceparent : undefined,
     });
   }
 

@@ -1,0 +1,108 @@
+import { join, resolve } from 'node:path';
+import { durationSchema, type Host } from 'gatekit/plugin';
+
+export const FORMATS = ['json', 'csv', 'text', 'cef', 'ocsf'] as const;
+export type FormatName = (typeof FORMATS)[number];
+export const EVENTS = [
+  'request',
+  'outcome',
+  'start',
+  'stop',
+  'reload',
+  'admin',
+  'outage',
+  'retention',
+  'checkpoint',
+];
+
+export interface SinkOptions {
+  file?: string;
+  syslog?: string;
+  webhook?: string;
+  format: FormatName;
+  events?: string[];
+  headers?: Record<string, string>;
+  batch?: number;
+  wait?: string;
+  array?: boolean;
+  ca?: string;
+}
+
+export interface Options {
+  file?: string;
+  bodies: boolean;
+  max_body_bytes: number;
+  durability: 'process' | 'fsync';
+  key_file?: string;
+  checkpoints: { records: number; interval: string };
+  rotate: { size?: string; daily: boolean; compress: boolean };
+  retain: { age?: string; files?: number };
+  sinks: SinkOptions[];
+}
+
+const mapping = (properties: object, more: object = { default: {} }) => ({
+  type: 'object',
+  additionalProperties: false,
+  properties,
+  ...more,
+});
+const text = { type: 'string', minLength: 1 };
+const SIZE = /^([1-9]\d*) ?([KkMmGg]?)i?[Bb]?$/;
+
+const sink = mapping(
+  {
+    file: text,
+    syslog: {
+      type: 'string',
+      pattern: '^(udp|tcp|tls)://[^/\\s]+$',
+      expected: 'an address such as udp://host:514, tcp://host:601 or tls://host:6514',
+    },
+    webhook: { type: 'string', pattern: '^https?://\\S+$', expected: 'a URL' },
+    format: { enum: FORMATS, default: 'json' },
+    events: { type: 'array', minItems: 1, items: { enum: EVENTS } },
+    headers: {
+      type: 'object',
+      additionalProperties: { type: 'string', pattern: '^[ -~]*$', expected: 'one line of ASCII' },
+    },
+    batch: { type: 'integer', minimum: 1, maximum: 10_000 },
+    wait: durationSchema,
+    array: { type: 'boolean' },
+    ca: text,
+  },
+  {},
+);
+
+export const schema = mapping(
+  {
+    file: text,
+    bodies: { type: 'boolean', default: false },
+    max_body_bytes: { type: 'integer', minimum: 1, maximum: 32 * 1024 * 1024, default: 65_536 },
+    durability: { enum: ['process', 'fsync'], default: 'process' },
+    key_file: text,
+    checkpoints: mapping({
+      records: { type: 'integer', minimum: 1, maximum: 1_000_000, default: 1000 },
+      interval: { ...durationSchema, default: '5s' },
+    }),
+    rotate: mapping({
+      size: {
+        type: 'string',
+        pattern: SIZE.source,
+        expected: 'a size such as 500KB, 100MB or 1GB',
+      },
+      daily: { type: 'boolean', default: false },
+      compress: { type: 'boolean', default: false },
+    }),
+    retain: mapping({ age: durationSchema, files: { type: 'integer', minimum: 1 } }),
+    sinks: { type: 'array', items: sink, default: [] },
+  },
+  {},
+);
+
+export function parseSize(size: string): number {
+  const [, amount, unit = ''] = SIZE.exec(size) ?? [];
+  return Number(amount) * 1024 ** (unit === '' ? 0 : 'KMG'.indexOf(unit.toUpperCase()) + 1);
+}
+
+export function logPath({ file }: Options, host: Pick<Host, 'configDir' | 'stateDir'>): string {
+  return file ? resolve(host.configDir, file) : join(host.stateDir, 'audit.jsonl');
+}

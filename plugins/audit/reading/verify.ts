@@ -1,0 +1,77 @@
+import { type CommandHost, logsAt, type Output, readLog, visible } from 'gatekit/plugin';
+import { describeFinding, type Verification } from './findings.js';
+import { Progress } from './progress.js';
+import { Signatures } from './signatures.js';
+import { keysFor, logsFor, type SourceFlags } from './sources.js';
+import { Verifier } from './verifier.js';
+import { Witness } from './witness.js';
+
+const SHOWN = 10;
+
+export interface VerifyFlags extends SourceFlags {
+  readonly strict?: boolean;
+  readonly partial?: boolean;
+}
+
+/** @param onLines also gets what is read, which spares a second pass */
+export async function verifyLogs(
+  logs: readonly string[],
+  flags: VerifyFlags,
+  host: CommandHost,
+  onLines?: (lines: string[]) => void,
+): Promise<Verification> {
+  const signatures = new Signatures(await keysFor(logs, flags, host));
+  const witness = new Witness();
+  for (const file of logsAt(flags.checkpoints ?? [])) await witness.read(file, signatures);
+  const verifier = new Verifier(signatures, witness);
+  const progress = new Progress('Verifying', logs);
+  try {
+    for (const log of logs) {
+      for await (const { file, lines } of readLog(log, progress)) {
+        await verifier.read(file, lines);
+        onLines?.(lines);
+      }
+    }
+  } finally {
+    progress.clear();
+  }
+  return verifier.finish(flags);
+}
+
+export function verdictOf({
+  ok,
+  records,
+  chains,
+  checkpoints,
+  trusted,
+  witnessed,
+  deletedThrough,
+}: Verification): string[] {
+  const count = (number: number, noun: string) =>
+    `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
+  return [
+    `${ok ? 'The log verifies' : 'The log does NOT verify'}: ${count(records, 'record')} in ${count(chains, 'chain')}, with ${count(checkpoints, 'valid checkpoint')}.`,
+    trusted
+      ? ''
+      : 'No key was given, so a log that was signed anew with another key would pass. Use --key.',
+    witnessed > 0
+      ? `It was compared with ${count(witnessed, 'checkpoint')} from a second sink.`
+      : '',
+    deletedThrough ? `Retention has deleted records up to ${deletedThrough}.` : '',
+  ].filter(Boolean);
+}
+
+export async function verify(
+  paths: readonly string[],
+  flags: VerifyFlags,
+  host: CommandHost,
+  output: Output,
+): Promise<number> {
+  const verification = await verifyLogs(await logsFor(paths, flags, host), flags, host);
+  const lines = [verification.faults, verification.warnings].flatMap((findings) => [
+    ...findings.slice(0, SHOWN).map((finding) => visible(describeFinding(finding))),
+    ...(findings.length > SHOWN ? ['… and more, which --json lists.'] : []),
+  ]);
+  await output.print(verification, [...lines, ...verdictOf(verification)].join('\n'));
+  return verification.ok ? 0 : 1;
+}

@@ -1,0 +1,150 @@
+// The stored format. Logs outlive releases: docs/audit-format.md specifies it.
+import { hash } from 'node:crypto';
+import { type Decision, type JsonObject, parseJson } from 'gatekit/plugin';
+
+export const FORMAT_VERSION = 1;
+export const NO_HASH = '0'.repeat(64);
+/** The length of `,"hash":"…"}`, with which every line ends. */
+export const SEAL_LENGTH = 75;
+
+export interface AuditRecord {
+  v: number;
+  time: string;
+  id: string;
+  event: string;
+  session?: string;
+  subject?: string;
+  authn?: string;
+  client?: string;
+  source?: string;
+  direction?: string;
+  kind?: string;
+  server?: string | null;
+  method?: string;
+  target?: string | null;
+  action?: string;
+  outcome?: string;
+  duration_ms?: number;
+  request_bytes?: number;
+  response_bytes?: number;
+  error_code?: number;
+  tool_error?: boolean;
+  trace_id?: string;
+  config?: string;
+  decisions?: Decision[];
+  params?: JsonObject;
+  details?: JsonObject;
+  jws?: string;
+  chain: string;
+  seq: number;
+  hash: string;
+}
+
+/** A place in a chain. */
+export interface Tip {
+  readonly seq: number;
+  readonly hash: string;
+}
+
+/** What a checkpoint signs: the record just before it. */
+export interface Checkpoint extends Tip {
+  readonly chain: string;
+  readonly time: string;
+  readonly id: string;
+  /** The most records that the chain has between two checkpoints. */
+  readonly every: number;
+  readonly closed?: true;
+}
+
+/** What a `retention` record signs. */
+export interface Retention {
+  /** The time of the newest record that was deleted. */
+  readonly through: string;
+  /** For each chain that went on past the deleted files: its last record in them. */
+  readonly tips: Readonly<Record<string, Tip>>;
+}
+
+/** The hash that a line should end with. */
+export const hashOfLine = (line: string) => hash('sha256', `${line.slice(0, -SEAL_LENGTH)}}`);
+
+const HEAD = /^\{"v":(\d+),"time":"([^"]{24})","id":"([^"]{36})","event":"([a-z]+)"/;
+const TAIL =
+  /^,"chain":"([\da-f-]{36})","seq":([1-9]\d{0,14}),"prev":"(.{64})","hash":"(.{64})"\}$/;
+const LONGEST_TAIL = 220;
+
+export interface Frame extends Tip {
+  readonly version: number;
+  readonly time: string;
+  readonly id: string;
+  readonly event: string;
+  readonly chain: string;
+  readonly prev: string;
+}
+
+/** The members at a line's two ends, read without parsing what lies between. */
+export function frameOf(line: string): Frame | undefined {
+  const head = HEAD.exec(line);
+  const tail =
+    head && TAIL.exec(line.slice(line.indexOf(',"chain":"', line.length - LONGEST_TAIL)));
+  if (!head || !tail) return undefined;
+  return {
+    version: Number(head[1]),
+    time: head[2] as string,
+    id: head[3] as string,
+    event: head[4] as string,
+    chain: tail[1] as string,
+    seq: Number(tail[2]),
+    prev: tail[3] as string,
+    hash: tail[4] as string,
+  };
+}
+
+const START = `{"v":${FORMAT_VERSION},"time":"`;
+
+/** What a crash or a full disk leaves: the start of a record, or the zeros of a lost block. */
+export function isTorn(line: string): boolean {
+  const written = line.replace(/^\0+|\0+$/g, '');
+  if (!written.startsWith(START) && !START.startsWith(written)) return false;
+  try {
+    JSON.parse(written);
+    return false;
+  } catch {
+    return !/,"hash":"[\da-f]{64}"\}$/.test(written);
+  }
+}
+
+/** One process may append to the line that another left unfinished. Returns the line's parts. */
+export function untangle(line: string): string[] {
+  let start = line.lastIndexOf(START);
+  for (
+    let tries = 0;
+    start > 0 && tries < 16;
+    tries++, start = line.lastIndexOf(START, start - 1)
+  ) {
+    const last = line.slice(start);
+    if (frameOf(last)?.hash === hashOfLine(last)) return [...untangle(line.slice(0, start)), last];
+  }
+  return [line];
+}
+
+/** Undefined for a line that is no record. @throws for a format that this release cannot read */
+export function parseRecord(line: string): AuditRecord | undefined {
+  let record: Partial<AuditRecord> | null;
+  try {
+    // Only a body can hold a number that the native parser would round.
+    record = (line.includes('"params":') ? parseJson : JSON.parse)(
+      line,
+    ) as Partial<AuditRecord> | null;
+  } catch {
+    return undefined;
+  }
+  if (
+    typeof record?.v !== 'number' ||
+    typeof record.event !== 'string' ||
+    typeof record.time !== 'string'
+  )
+    return undefined;
+  if (record.v > FORMAT_VERSION)
+    throw new Error(`The log is in format ${record.v}, which a later Gatekit reads.`);
+  return record as AuditRecord;
+}

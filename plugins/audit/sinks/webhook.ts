@@ -1,0 +1,52 @@
+import { Agent, request } from 'undici';
+import type { Format } from '../formats/index.js';
+import type { SinkOptions } from '../options.js';
+import { Backoff, type Sink } from './sink.js';
+
+const MAX_RETRY_AFTER_MS = 300_000;
+
+/** Redirects are not followed, as the headers may hold a credential. */
+export function webhookSink(
+  url: string,
+  { headers, array }: SinkOptions,
+  format: Format,
+  ca: string | undefined,
+): Sink {
+  const dispatcher = new Agent({ connect: { ca } });
+  const sink: Sink = {
+    name: new URL(url).origin,
+    async send(shipments, signal) {
+      const lines = shipments.map(({ text }) => text);
+      const response = await request(url, {
+        method: 'POST',
+        headers: {
+          'content-type': array ? 'application/json' : format.mediaType,
+          ...lowerCased(headers),
+        },
+        body: array
+          ? `[${lines.join(',')}]`
+          : `${[...(format.header ? [format.header] : []), ...lines].join('\n')}\n`,
+        dispatcher,
+        signal,
+      });
+      await response.body.dump();
+      const status = response.statusCode;
+      if (status >= 200 && status < 300) return;
+      if (status === 413 && shipments.length > 1) {
+        const half = shipments.length >> 1;
+        await sink.send(shipments.slice(0, half), signal);
+        return sink.send(shipments.slice(half), signal);
+      }
+      const waitMs = Math.min(
+        Number(response.headers['retry-after']) * 1000 || 0,
+        MAX_RETRY_AFTER_MS,
+      );
+      throw new Backoff(`it answered with status ${status}`, waitMs);
+    },
+    close: () => void dispatcher.destroy(),
+  };
+  return sink;
+}
+
+const lowerCased = (headers: Record<string, string> = {}) =>
+  Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
