@@ -1,19 +1,20 @@
 // The composition root: the only place that resolves from the container.
 import 'reflect-metadata';
-import { join } from 'node:path';
+import { EventEmitter } from 'node:events';
 import { container, type DependencyContainer, instancePerContainerCachingFactory } from 'tsyringe';
+import { Approvals } from './approvals/approvals.js';
 import type { Config, LogLevel } from './config/model.js';
-import { Gateway } from './pipeline/gateway.js';
+import { type Edition, Gateway } from './pipeline/gateway.js';
+import type { PipelineServices } from './pipeline/plugin-host.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
-import { embeddedStores } from './store/embedded-store.js';
-import { FolderStore } from './store/folder-store.js';
-import type { SharedStores } from './store/shared-store.js';
+import { Reloader } from './pipeline/reloader.js';
+import { type Backend, openBackend } from './store/backend.js';
 import { Signer } from './store/signer.js';
-import type { Stores } from './store/store.js';
 import { createLogger, type Logger } from './telemetry/logger.js';
-import { createMask, type Mask } from './telemetry/mask.js';
+import { SecretMask } from './telemetry/mask.js';
 import { MetricsRegistry } from './telemetry/metrics.js';
 import type { ConnectionTools } from './upstreams/connections/connection.js';
+import { RecentOutput } from './upstreams/recent-output.js';
 import type { ServerInfo } from './upstreams/server.js';
 
 export interface Setting {
@@ -21,65 +22,119 @@ export interface Setting {
   readonly servers: readonly ServerInfo[];
   readonly logLevel: LogLevel;
   readonly readableLog: boolean;
+  /** For a gateway that keeps running: the same, from the files as they are now. @throws ConfigError */
+  reread?(): Pick<Setting, 'config' | 'servers' | 'logLevel'>;
+}
+
+/** A gateway with what only a running one has. */
+export interface Running {
+  readonly gateway: Gateway;
+  readonly reloader: Reloader | undefined;
+  readonly metrics: MetricsRegistry;
 }
 
 interface Services {
-  mask: Mask;
+  mask: SecretMask;
   logger: Logger;
-  stores: Stores;
-  sharedStores: SharedStores;
-  signer: Signer;
+  backend: Backend;
   metrics: MetricsRegistry;
   tools: ConnectionTools;
-  plugins: PluginLoader;
-  gateway: Promise<Gateway>;
+  pipelineServices: PipelineServices;
 }
 
 type Resolve = <Name extends keyof Services>(name: Name) => Services[Name];
 type Factories = { [Name in keyof Services]: (get: Resolve) => Services[Name] };
 
-function factories({ config, servers, logLevel, readableLog }: Setting): Factories {
+function factories({ config, logLevel, readableLog, reread }: Setting): Factories {
   return {
-    mask: () => createMask(config.secrets),
-    logger: (get) => createLogger({ level: logLevel, readable: readableLog, mask: get('mask') }),
-    stores: embeddedStores,
-    sharedStores: () => (name) =>
-      new FolderStore(join(config.stateDir, 'store', encodeURIComponent(name))),
-    signer: (get) => new Signer(config.stateDir, get('logger')),
+    mask: () => new SecretMask(config.secrets),
+    logger: (get) =>
+      createLogger({
+        level: logLevel,
+        readable: readableLog,
+        mask: get('mask').apply,
+        file: reread && config.logFile,
+      }),
+    backend: (get) => openBackend(config, get('logger')),
     metrics: () => new MetricsRegistry(),
     tools: (get) => ({
       limits: config.limits,
       logger: get('logger'),
-      mask: get('mask'),
+      mask: get('mask').apply,
+      output: new RecentOutput(),
       manyClients: config.http !== undefined,
     }),
-    plugins: (get) =>
-      new PluginLoader(
-        config,
-        servers,
-        get('logger'),
-        get('stores'),
-        get('sharedStores'),
-        get('metrics'),
-      ),
-    gateway: async (get) =>
-      new Gateway(config, await get('plugins').load(), get('tools'), get('signer'), get('metrics')),
+    pipelineServices: (get) => ({
+      logger: get('logger'),
+      backend: get('backend'),
+      metrics: get('metrics'),
+      signer: new Signer(config.stateDir, get('logger')),
+      approvals: new Approvals(get('backend').sharedStores, config.inputWaitMs, get('logger')),
+      events: new EventEmitter(),
+      taps: [],
+    }),
   };
 }
 
 /** @throws ConfigError when a plugin cannot be set up */
-export function createGateway(setting: Setting): Promise<Gateway> {
+export async function createGateway(setting: Setting): Promise<Running> {
   const get = compose(setting);
+  const [logger, backend, services] = [get('logger'), get('backend'), get('pipelineServices')];
   // A promise that a plugin or an embedded server forgot must not end every caller's session.
-  process.on('unhandledRejection', (err) =>
-    get('logger').error({ err }, 'A failure went unhandled.'),
+  process.on('unhandledRejection', (err) => logger.error({ err }, 'A failure went unhandled.'));
+  if (backend.isClustered) await services.signer.shareThrough(backend.stores('_signer'));
+
+  let reloader: Reloader | undefined;
+  async function prepare(
+    { config, servers }: Pick<Setting, 'config' | 'servers'>,
+    stamps?: Map<string, string>,
+  ): Promise<Edition> {
+    const ownTools =
+      config.management &&
+      (await import('./management/tools.js')).managementTools(config, () => reloader);
+    return {
+      config,
+      ownTools,
+      pipeline: await new PluginLoader({ config, servers, services }).load({ stamps }),
+    };
+  }
+
+  const gateway = new Gateway(await prepare(setting), services, get('tools'));
+  const { reread } = setting;
+  if (reread) {
+    let next: ReturnType<typeof reread> = setting;
+    reloader = new Reloader(gateway, {
+      read() {
+        next = reread();
+        get('mask').add(next.config.secrets);
+        return next.config;
+      },
+      prepare: (_, stamps) => prepare(next, stamps),
+    });
+    gateway.events.on('swapped', () => {
+      if (gateway.config === next.config) logger.level = next.logLevel;
+    });
+    await watchOver(gateway);
+  }
+  gateway.cleanUps.push(
+    () => services.signer.close(),
+    () => backend.close(),
   );
-  return get('gateway');
+  return { gateway, reloader, metrics: get('metrics') };
+}
+
+/** What is switched off is not loaded. */
+async function watchOver(gateway: Gateway): Promise<void> {
+  const { otlp } = gateway.config.telemetry;
+  if (!otlp) return;
+  const tracing = new (await import('./telemetry/tracing.js')).Tracing(otlp, gateway.tools.logger);
+  gateway.services.taps.push(tracing);
+  gateway.cleanUps.push(() => tracing.close());
 }
 
 /** For commands that need a plugin's options, and no running gateway. */
 export function createPluginLoader(setting: Setting): PluginLoader {
-  return compose(setting)('plugins');
+  return new PluginLoader({ ...setting, services: compose(setting)('pipelineServices') });
 }
 
 function compose(setting: Setting): Resolve {

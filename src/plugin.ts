@@ -39,6 +39,7 @@ export {
 export { parseJson, stringifyJson } from './protocol/json-text.js';
 export { isConfidential, isLoopback } from './protocol/network.js';
 export { type ClientCertificate, type Credentials, isOAuth } from './protocol/origin.js';
+export { parseSize, sizeSchema } from './protocol/size.js';
 export type { Check as SchemaCheck } from './protocol/untrusted-schema.js';
 export type { Target, TargetKind } from './router/targets.js';
 export {

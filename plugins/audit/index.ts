@@ -5,9 +5,10 @@ import {
   messageOf,
   type Next,
   parseDuration,
+  parseSize,
 } from 'gatekit/plugin';
 import { AuditKey } from './keys.js';
-import { logPath, type Options, parseSize, schema } from './options.js';
+import { logPath, type Options, schema } from './options.js';
 import { Chain } from './writing/chain.js';
 import type { Housekeeping } from './writing/housekeeping.js';
 import { type FileTerms, LogFile } from './writing/log-file.js';
@@ -88,6 +89,7 @@ export default definePlugin<Options>({
       },
       record: (event) =>
         event.event === 'start' ? recorder.start() : recorder.keep(records.event(event)),
+      routes: async () => (await import('./routes.js')).routes(path),
       async close() {
         await housekeeping?.close();
         recorder.close();

@@ -1,5 +1,5 @@
 import { join, resolve } from 'node:path';
-import { durationSchema, type Host } from 'gatekit/plugin';
+import { durationSchema, type Host, sizeSchema } from 'gatekit/plugin';
 
 export const FORMATS = ['json', 'csv', 'text', 'cef', 'ocsf'] as const;
 export type FormatName = (typeof FORMATS)[number];
@@ -47,7 +47,6 @@ const mapping = (properties: object, more: object = { default: {} }) => ({
   ...more,
 });
 const text = { type: 'string', minLength: 1 };
-const SIZE = /^([1-9]\d*) ?([KkMmGg]?)i?[Bb]?$/;
 
 const sink = mapping(
   {
@@ -84,11 +83,7 @@ export const schema = mapping(
       interval: { ...durationSchema, default: '5s' },
     }),
     rotate: mapping({
-      size: {
-        type: 'string',
-        pattern: SIZE.source,
-        expected: 'a size such as 500KB, 100MB or 1GB',
-      },
+      size: sizeSchema,
       daily: { type: 'boolean', default: false },
       compress: { type: 'boolean', default: false },
     }),
@@ -97,11 +92,6 @@ export const schema = mapping(
   },
   {},
 );
-
-export function parseSize(size: string): number {
-  const [, amount, unit = ''] = SIZE.exec(size) ?? [];
-  return Number(amount) * 1024 ** (unit === '' ? 0 : 'KMG'.indexOf(unit.toUpperCase()) + 1);
-}
 
 export function logPath({ file }: Options, host: Pick<Host, 'configDir' | 'stateDir'>): string {
   return file ? resolve(host.configDir, file) : join(host.stateDir, 'audit.jsonl');

@@ -32,6 +32,7 @@ export default definePlugin<Options>({
         'Add "jwt" or "introspection".',
       );
     }
+    if (jwt?.jwks_file) host.dependsOn(jwt.jwks_file);
     const keys = new ApiKeys(options, host);
     const issued = await IssuedTokens.load(options, host);
     const configured = Boolean(

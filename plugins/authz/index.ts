@@ -58,6 +58,7 @@ export default definePlugin<{ policies: string[] }>({
 
     return {
       needsDefinitions: policy.rules.some(({ condition }) => condition?.readsDefinition),
+      routes: async () => (await import('./routes.js')).routes(policy, policies.join(', '), host),
       review: (offered) => review(policy.rules, offered),
       handle(ctx, next) {
         if (ctx.internal) return next();

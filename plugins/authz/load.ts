@@ -26,6 +26,7 @@ export async function loadPolicy(
 export async function loadConfigured(paths: readonly string[], host: Host): Promise<Policy> {
   for (const [at, path] of paths.entries()) {
     const file = resolve(host.configDir, path);
+    host.dependsOn(file);
     if (existsSync(file)) continue;
     throw host.optionError(
       ['policies', at],

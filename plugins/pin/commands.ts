@@ -1,30 +1,7 @@
-import { hash } from 'node:crypto';
-import { structuredPatch } from 'diff';
-import {
-  type CommandHost,
-  type Json,
-  type PluginCommands,
-  type Project,
-  sortedJson,
-  stringifyJson,
-  visible,
-} from 'gatekit/plugin';
-import {
-  digestOf,
-  type Held,
-  heldKey,
-  type Options,
-  own,
-  type PinFile,
-  pinFile,
-  updatePins,
-} from './pins.js';
-
-interface Change extends Held {
-  readonly file: PinFile;
-  readonly pinned: Json | undefined;
-  settle(): Promise<void>;
-}
+import { type CommandHost, type PluginCommands, type Project, visible } from 'gatekit/plugin';
+import { openBook } from './book.js';
+import { type Change, changesIn, diffLines, digestOfAll, summary, title } from './changes.js';
+import type { Options } from './pins.js';
 
 const commands: PluginCommands = (host) => {
   const pins = host.group('pins', 'review and approve changed tools, prompts and instructions');
@@ -73,13 +50,7 @@ const commands: PluginCommands = (host) => {
           );
           return 1;
         }
-        for (const change of changes) {
-          await updatePins(change.file, change.server, change.kind, (pinned) => ({
-            ...pinned,
-            [change.name]: change.definition,
-          }));
-          await change.settle();
-        }
+        for (const change of changes) await change.approve();
         const lines = changes.map((change) => `Approved ${title(change)}`);
         await output.print(
           { ok: true, approved: changes.map(summary) },
@@ -119,52 +90,13 @@ async function changesOf(
 ): Promise<Change[]> {
   const changes = new Map<string, Change>();
   for (const { options, host: entry } of await entriesOf(project, host)) {
-    const file = pinFile(options, entry);
-    const servers = file.read()?.servers;
-    for (const [key, value] of await entry.sharedStore.entries()) {
-      const held = value as Held;
-      const pinned = own(own(servers, held.server)?.[held.kind], held.name);
-      const isSelected =
-        (server ?? held.server) === held.server && (name ?? held.name) === held.name;
-      const differs = pinned === undefined || digestOf(pinned) !== digestOf(held.definition);
-      if (isSelected && differs && key === heldKey(file, held))
-        changes.set(key, { ...held, file, pinned, settle: () => entry.sharedStore.delete(key) });
-    }
+    for (const change of await changesIn(openBook(options, entry), entry.sharedStore))
+      changes.set(change.key, change);
   }
-  return [...changes].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, change]) => change);
+  return [...changes.values()].filter(
+    (change) =>
+      (server ?? change.server) === change.server && (name ?? change.name) === change.name,
+  );
 }
 
-function summary({ server, kind, name, pinned, definition }: Change) {
-  return {
-    server,
-    kind,
-    name,
-    status: pinned === undefined ? 'new' : 'changed',
-    pinned,
-    definition,
-  };
-}
-
-function digestOfAll(changes: readonly Change[]): string {
-  return hash('sha256', stringifyJson(sortedJson(changes.map(summary)))).slice(0, 16);
-}
-
-function title({ server, kind, name, pinned }: Change): string {
-  const what = kind === 'instructions' ? kind : `${kind.slice(0, -1)} ${stringifyJson(name)}`;
-  return visible(`${server}: ${what} (${pinned === undefined ? 'new' : 'changed'})`);
-}
-
-/** Hidden characters are spelled out, as they are a favourite place for instructions. */
-function render(change: Change): string {
-  const text = (value: Json | undefined) =>
-    value === undefined
-      ? ''
-      : `${typeof value === 'string' ? value : stringifyJson(sortedJson(value), 2)}\n`;
-  const { hunks } = structuredPatch('', '', text(change.pinned), text(change.definition), '', '', {
-    context: 2,
-  });
-  return [
-    title(change),
-    ...hunks.flatMap(({ lines }, at) => [...(at > 0 ? ['  …'] : []), ...lines.map(visible)]),
-  ].join('\n');
-}
+const render = (change: Change) => [title(change), ...diffLines(change)].join('\n');

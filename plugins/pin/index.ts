@@ -103,6 +103,7 @@ export default definePlugin<Options>({
           ? next().then((result) => screenGreeting(ctx, result, server))
           : next();
       },
+      routes: async () => (await import('./routes.js')).routes(warden.book, host),
       close: () => clearInterval(watcher),
     };
   },
@@ -110,14 +111,16 @@ export default definePlugin<Options>({
 
 /** Clients hold lists that lack what was held back, and would not ask again by themselves. */
 function announceApprovals(warden: Warden, announce: () => void): NodeJS.Timeout {
-  let known = warden.pins;
-  return setInterval(() => {
+  let known: Json | undefined;
+  const look = async () => {
     try {
-      const { pins, holdsAny } = warden;
-      if (holdsAny && digestOf(pins as Json) !== digestOf(known as Json)) announce();
+      const pins = (await warden.book.read()) as Json;
+      if (known && warden.hasHeld && digestOf(pins) !== digestOf(known)) announce();
       known = pins;
     } catch {
-      // While the file is unreadable, messages are refused, and that is logged.
+      // While they cannot be read, messages are refused, and that is logged.
     }
-  }, WATCH_MS).unref();
+  };
+  void look();
+  return setInterval(look, WATCH_MS).unref();
 }

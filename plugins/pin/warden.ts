@@ -1,4 +1,5 @@
-import { ChangingFile, type Host, type Json, visible } from 'gatekit/plugin';
+import { type Host, type Json, visible } from 'gatekit/plugin';
+import { type Book, openBook } from './book.js';
 import {
   digestOf,
   type Held,
@@ -6,41 +7,39 @@ import {
   type Kind,
   type Options,
   own,
-  pinFile,
+  type Pins,
   updatePins,
 } from './pins.js';
 
 const HELD_FOR_MS = 30 * 86_400_000;
 /** More are still held back, but not written down for `pins diff`. */
 const MAX_NOTED = 5000;
+const NOTES_FRESH_MS = 5000;
 
 /** Compares what servers offer with the pins, and notes what differs. */
 export class Warden {
-  readonly #file;
-  readonly #pins;
+  readonly book: Book;
+  /** Whether any client may have been given a list with something left out. */
+  hasHeld = false;
   /** From the key of each held thing that this process has noted to its digest. */
   readonly #noted = new Map<string, string>();
-  #loaded: Promise<void> | undefined;
+  #loadedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly options: Options,
     private readonly host: Host,
   ) {
-    this.#file = pinFile(options, host);
-    this.#pins = new ChangingFile(this.#file.path, () => this.#file.read()?.servers ?? {});
+    this.book = openBook(options, host);
   }
 
-  /** A new object whenever the file has changed. */
-  get pins(): object {
-    return this.#pins.value;
-  }
-
-  get holdsAny(): boolean {
-    return this.#noted.size > 0;
-  }
-
-  isPinned(server: string, kind: Kind, name: string, definition: Json | undefined): boolean {
-    const pinned = own(own(this.#pins.value, server)?.[kind], name);
+  isPinned(
+    server: string,
+    kind: Kind,
+    name: string,
+    definition: Json | undefined,
+    pins: Pins | undefined = this.book.recent,
+  ): boolean {
+    const pinned = own(own(pins, server)?.[kind], name);
     return (
       pinned !== undefined && definition !== undefined && digestOf(pinned) === digestOf(definition)
     );
@@ -53,29 +52,32 @@ export class Warden {
     shown: Iterable<[string, Json]>,
     whole?: Iterable<[string, Json]>,
   ): Promise<Set<string>> {
-    if (whole && this.options.first_use && !own(this.#pins.latest, server)?.[kind]) {
-      await updatePins(this.#file, server, kind, (pinned) => pinned ?? Object.fromEntries(whole));
+    if (whole && this.options.first_use && !own(await this.book.read(), server)?.[kind]) {
+      await updatePins(this.book, server, kind, (pinned) => pinned ?? Object.fromEntries(whole));
     }
-    this.#loaded ??= this.#loadNoted();
-    await this.#loaded;
-    void this.#pins.latest;
+    // Afresh now and then, as a store that has lost its data must be told again.
+    if (performance.now() - this.#loadedAt > NOTES_FRESH_MS) await this.#loadNoted();
+    const pins = await this.book.read();
     const held = new Set<string>();
     for (const [name, definition] of shown) {
-      if (!this.isPinned(server, kind, name, definition)) held.add(name);
+      if (!this.isPinned(server, kind, name, definition, pins)) held.add(name);
       await this.#note({ server, kind, name, definition }, held.has(name));
     }
+    this.hasHeld ||= held.size > 0;
     return held;
   }
 
   async #loadNoted(): Promise<void> {
-    for (const [key, held] of await this.host.sharedStore.entries())
-      this.#noted.set(key, digestOf((held as Held).definition));
+    const notes = await this.host.sharedStore.entries();
+    this.#noted.clear();
+    for (const [key, held] of notes) this.#noted.set(key, digestOf((held as Held).definition));
+    this.#loadedAt = performance.now();
   }
 
   async #note(item: Held, isHeld: boolean): Promise<void> {
     if (!isHeld && this.#noted.size === 0) return;
     const { sharedStore, logger } = this.host;
-    const key = heldKey(this.#file, item);
+    const key = heldKey(this.book, item);
     if (!isHeld) {
       if (this.#noted.delete(key)) await sharedStore.delete(key);
     } else if (

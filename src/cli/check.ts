@@ -5,6 +5,7 @@ import type { Offered } from '../pipeline/contract.js';
 import type { Gateway } from '../pipeline/gateway.js';
 import { messageOf } from '../protocol/errors.js';
 import { printable } from '../telemetry/mask.js';
+import { canLimitResources } from '../upstreams/connections/resource-guard.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import { EXIT } from './exit.js';
 import { type ConfigOptions, openGateway } from './open-gateway.js';
@@ -29,8 +30,10 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
   return reportingFailure(output, async () => {
     const config = loadConfig(options.config);
     const logLevel = options.logLevel ?? 'warn';
-    if (config.upstreams.length === 0) {
-      await (await createGateway({ config, servers: [], logLevel, readableLog: true })).close();
+    if (config.upstreams.length === 0 && !config.management) {
+      await (
+        await createGateway({ config, servers: [], logLevel, readableLog: true })
+      ).gateway.close();
       return report(
         config,
         { warnings: ['The config names no server, so it is of use only with "wrap".'] },
@@ -47,6 +50,12 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
       await checkListener(client.gateway, config);
       // Listing as a client would is what brings out warnings about names and entries.
       const failure = await listEverything(client);
+      if (!(await client.gateway.services.backend.isReachable()))
+        throw config.source.error(
+          ['store', 'url'],
+          'The store cannot be reached.',
+          'Check that Redis runs there.',
+        );
       const servers = await Promise.all(client.upstreams.map((one) => examine(one, config)));
       const warnings = client.gateway.pipeline.review(
         servers.flatMap(({ offered }) => offered ?? []),
@@ -67,7 +76,8 @@ function withoutDelegated(config: Config): Config {
 }
 
 /** Making the listener checks its settings. It binds no port until it is told to. */
-async function checkListener(gateway: Gateway, { http }: Config): Promise<void> {
+async function checkListener(gateway: Gateway, { http, admin }: Config): Promise<void> {
+  if (admin) (await import('../admin/access.js')).checkAdminAccess(gateway);
   if (http) new (await import('../listeners/http/listener.js')).HttpListener(gateway, http);
 }
 
@@ -85,6 +95,15 @@ async function examine(upstream: Upstream, config: Config): Promise<ServerReport
   }
 }
 
+function unenforcedLimits({ upstreams }: Config): string[] {
+  const limited = upstreams.filter(({ source }) => source.kind === 'command' && source.limits);
+  return canLimitResources()
+    ? []
+    : limited.map(
+        ({ name }) => `The limits of server "${name}" are not enforced: that needs Linux.`,
+      );
+}
+
 function countsOf({ tools, prompts, resources, templates }: Offered) {
   return {
     tools: tools.length,
@@ -96,9 +115,10 @@ function countsOf({ tools, prompts, resources, templates }: Offered) {
 
 async function report(
   config: Config,
-  { servers: examined = [], warnings = [], failure }: Findings,
+  { servers: examined = [], warnings: found = [], failure }: Findings,
   output: Output,
 ): Promise<number> {
+  const warnings = [...found, ...unenforcedLimits(config)];
   const servers = examined.map(({ offered, ...server }) => ({
     ...server,
     counts: offered && countsOf(offered),

@@ -2,6 +2,7 @@ import type { Writable } from 'node:stream';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Address } from '../config/listen.js';
 import { LOG_LEVELS } from '../config/model.js';
+import { collectWords } from '../text/words.js';
 import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
@@ -117,6 +118,40 @@ export async function createProgram(
     .argument('[server]', 'only this one')
     .action(async (server, options) =>
       exitWith(await (await import('./auth.js')).status(server, options, output(options))),
+    );
+
+  const servers = program.command('servers').summary("add and remove the config's servers");
+  printing('add', 'add a server, and keep the rest of the file as it is', servers)
+    .usage('[options] <name> [-- <command> [args...]]')
+    .argument('<name>', 'its name in the config')
+    .argument(
+      '[command...]',
+      'its program and arguments; with --git, in place of the one that is found',
+    )
+    .option('--url <url>', 'a remote server')
+    .option('--git <url>', 'clone a repository into state_dir, and install and build it')
+    .option('--ref <ref>', 'its branch or tag')
+    .option(
+      '--env <name=value>',
+      'a variable; repeat it for several',
+      (pair, pairs: string[] = []) => [...pairs, pair],
+    )
+    .option('--tag <tag>', 'a tag; likewise', collectWords)
+    .addHelpText(
+      'after',
+      examples(
+        'gatekit servers add memory -- npx -y @modelcontextprotocol/server-memory',
+        'gatekit servers add tickets --url https://tickets.example.com/mcp',
+        "gatekit servers add notes --git https://example.com/team/notes.git --env 'TOKEN=${NOTES_TOKEN}'",
+      ),
+    )
+    .action(async (name, command, options) =>
+      exitWith(await (await import('./servers.js')).add(name, command, options, output(options))),
+    );
+  printing('remove', 'remove a server', servers)
+    .argument('<name>', 'its name in the config')
+    .action(async (name, options) =>
+      exitWith(await (await import('./servers.js')).remove(name, options, output(options))),
     );
 
   const approvals = program.command('approvals').summary('answer the calls that wait in the queue');

@@ -36,15 +36,15 @@ export async function withGateway<T>(
   options: ConfigOptions,
   work: (gateway: Gateway) => Promise<T>,
 ): Promise<T> {
-  const gateway = await createGateway(
+  const { gateway } = await createGateway(
     settingOf(config, { ...options, logLevel: options.logLevel ?? 'error' }),
   );
   return work(gateway).finally(() => gateway.close());
 }
 
 /** Who runs this command, as the pipeline would see them. Rejects if it would not let them in. */
-export async function operatorOf({ pipeline }: Gateway): Promise<Identity> {
-  const { identity, refusal } = await new Entrance(pipeline).admit({
+export async function operatorOf(gateway: Gateway): Promise<Identity> {
+  const { identity, refusal } = await new Entrance(gateway).admit({
     token: process.env[TOKEN_VARIABLE] || undefined,
   });
   if (refusal) throw refusal;

@@ -14,15 +14,15 @@ export async function withClient(
   options: ConfigOptions & { internal?: boolean },
   work: (client: LocalClient) => Promise<number>,
 ): Promise<number> {
-  const client = new LocalClient(
-    await openGateway(config, options.logLevel ?? 'warn', true),
-    options.internal,
-  );
+  const client = new LocalClient(await openGateway(config, options.logLevel ?? 'warn', true), {
+    internal: options.internal,
+  });
   const interrupted = whenSignalled().then((signal) => 128 + constants.signals[signal]);
   try {
     return await Promise.race([work(client), interrupted]);
   } finally {
     await client.close();
+    await client.gateway.close();
   }
 }
 

@@ -25,29 +25,23 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   const { name = nameFromCommand(command) } = options;
   if (!SERVER_NAME.test(name))
     throw new ExitError(EXIT.usage, `--name must be ${SERVER_NAME_RULE}.`);
-  const config = options.config === undefined ? auditOnly() : loadConfig(options.config);
-  const listed = config.upstreams.find((upstream) => upstream.name === name);
-  const info = serverInfo(name, listed?.tags ?? [], 'command');
-
-  // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
-  const foreignScopes = [...unknownScopes(config, [name])];
-  if (foreignScopes.length > 0 && options.name === undefined) {
-    const suggestion = `Say which server this is with --name; without it, it is "${name}".`;
-    throw new ConfigError(foreignScopes.map((problem) => ({ ...problem, suggestion })));
-  }
-
-  const logLevel = options.logLevel ?? config.logLevel ?? 'warn';
-  const gateway = await createGateway({
-    config: { ...config, http: undefined, upstreams: [] },
-    servers: [info],
+  const reread = () => settingOf(name, options);
+  const { config, written, servers, logLevel } = reread();
+  const [info] = servers;
+  const { gateway, reloader } = await createGateway({
+    config,
+    servers,
     logLevel,
     readableLog: true,
+    reread: options.config === undefined ? undefined : reread,
   });
   const { logger } = gateway.tools;
   gateway.pipeline.record({ event: 'start' });
-  const known = [name, ...config.upstreams.map((upstream) => upstream.name)];
+  const known = [name, ...written.upstreams.map((upstream) => upstream.name)];
   for (const problem of unknownScopes(config, known)) logger.warn(formatProblem(problem));
-  if (config.upstreams.length > 0) logger.info("wrap starts none of the config's upstreams.");
+  if (written.upstreams.length > 0) logger.info("wrap starts none of the config's upstreams.");
+  if (written.admin || written.management)
+    logger.warn('Only "serve" has the admin API and the management tools.');
 
   const listener = new StdioListener(gateway, stdout, 1);
   const server = new WrappedServer(info, command, config.shutdownWaitMs, gateway.tools);
@@ -56,11 +50,30 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
     throw new ExitError(EXIT.cannotRun, `The server ${(await server.closed).what}.`);
   }
   const session = gateway.wrap(listener.link, server);
-  await listener.run(withRounds(session, listener.link, gateway), server.closed);
+  await listener.run(withRounds(session, listener.link, gateway), server.closed, () =>
+    reloader?.close(),
+  );
 
   const { exit } = await server.closed;
   if (!exit.started) return EXIT.cannotRun;
   return exit.signal ? 128 + constants.signals[exit.signal] : (exit.code ?? EXIT.failure);
+}
+
+function settingOf(name: string, options: WrapOptions) {
+  const written = options.config === undefined ? auditOnly() : loadConfig(options.config);
+  const listed = written.upstreams.find((upstream) => upstream.name === name);
+  // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
+  const foreignScopes = [...unknownScopes(written, [name])];
+  if (foreignScopes.length > 0 && options.name === undefined) {
+    const suggestion = `Say which server this is with --name; without it, it is "${name}".`;
+    throw new ConfigError(foreignScopes.map((problem) => ({ ...problem, suggestion })));
+  }
+  return {
+    written,
+    config: { ...written, http: undefined, admin: undefined, management: undefined, upstreams: [] },
+    servers: [serverInfo(name, listed?.tags ?? [], 'command')] as const,
+    logLevel: options.logLevel ?? written.logLevel ?? 'warn',
+  };
 }
 
 function auditOnly(): Config {

@@ -2,6 +2,7 @@
 import { type Problem, suggest } from './config-error.js';
 import { listenProblems } from './listen.js';
 import type { Config } from './model.js';
+import { operationsProblems } from './operations.js';
 import type { WrittenConfig } from './schema.js';
 import { shareOf } from './upstream.js';
 import { sourceProblems } from './upstream-source.js';
@@ -10,6 +11,11 @@ import type { YamlFile } from './yaml-file.js';
 export function* inconsistencies(file: YamlFile, config: WrittenConfig): Generator<Problem> {
   const { naming, upstreams, pipeline } = config;
   yield* listenProblems(file, config.listen);
+  yield* operationsProblems(
+    file,
+    config,
+    upstreams.map(({ name }) => name),
+  );
   if (naming.template && (naming.style || naming.separator)) {
     const cause = 'A template replaces "style" and "separator".';
     yield file.keyProblem(['naming', 'template'], cause, 'Keep one or the other.');

@@ -1,17 +1,19 @@
 import { dirname, resolve } from 'node:path';
 import { parseDuration } from '../protocol/duration.js';
+import { stampOf } from '../store/changing-file.js';
 import { ConfigError } from './config-error.js';
 import { inconsistencies } from './consistency.js';
 import { expandVariables } from './expand.js';
 import { type Address, toHttpConfig } from './listen.js';
 import type { Config, NamingConfig, PluginEntry } from './model.js';
+import { toOperations } from './operations.js';
 import {
   configSchema,
   type WrittenConfig,
   type WrittenNaming,
   type WrittenPlugin,
 } from './schema.js';
-import { credentialsOf, secretsAmong, upstreamSecretsAmong } from './secrets.js';
+import { credentialsOf, ownCredentialsOf, secretsAmong, upstreamSecretsAmong } from './secrets.js';
 import { toUpstream } from './upstream.js';
 import { validate } from './validate.js';
 import { YamlFile } from './yaml-file.js';
@@ -21,7 +23,9 @@ import { YamlFile } from './yaml-file.js';
  * @throws ConfigError
  */
 export function loadConfig(file: string, http?: Address): Config {
-  return configFrom(YamlFile.read(file), dirname(resolve(file)), http);
+  // Taken first, so that an edit during the read is seen as one.
+  const stamps = new Map([[resolve(file), stampOf(file)]]);
+  return { ...configFrom(YamlFile.read(file), dirname(resolve(file)), http), stamps };
 }
 
 /** @param directory what relative paths start from */
@@ -37,7 +41,8 @@ export function configFrom(source: YamlFile, directory: string, http?: Address):
     source,
     directory,
     stateDir: resolve(directory, written.state_dir),
-    logLevel: written.log.level,
+    stamps: new Map(),
+    ...toOperations(written, directory),
     http: toHttpConfig(written.listen, directory, http),
     limits: {
       messageBytes: limits.message_bytes,
@@ -52,7 +57,7 @@ export function configFrom(source: YamlFile, directory: string, http?: Address):
     upstreams: upstreams.map((upstream) => toUpstream(upstream, directory)),
     pipeline: written.pipeline.map(toPluginEntry),
     secrets: secretsAmong(
-      [...substituted, ...upstreams.flatMap(credentialsOf)],
+      [...substituted, ...upstreams.flatMap(credentialsOf), ...ownCredentialsOf(written)],
       [process.env, ...upstreams.map(({ env = {} }) => env)],
     ),
     upstreamSecrets: upstreamSecretsAmong(upstreams, substituted, process.env),

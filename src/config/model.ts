@@ -15,7 +15,17 @@ export interface Config {
   readonly source: YamlFile;
   readonly directory: string;
   readonly stateDir: string;
+  /** From each file that it was read from to the state that the file was in. */
+  readonly stamps: ReadonlyMap<string, string>;
+  /** Edits to those files, and to the plugins', are applied by themselves. */
+  readonly watch: boolean;
   readonly logLevel?: LogLevel;
+  readonly logFile?: string;
+  /** Undefined keeps state in this process and in `stateDir`. */
+  readonly store?: StoreConfig;
+  readonly admin?: AdminConfig;
+  readonly telemetry: { readonly metrics: boolean; readonly otlp?: OtlpConfig };
+  readonly management?: ManagementConfig;
   /** Undefined serves one client on stdio. */
   readonly http?: HttpConfig;
   readonly limits: Limits;
@@ -30,6 +40,46 @@ export interface Config {
   readonly secrets: readonly string[];
   /** Those among them, and among what servers are given, that no ordinary text would hold. */
   readonly upstreamSecrets: readonly string[];
+}
+
+export interface StoreConfig {
+  readonly url: string;
+  readonly prefix: string;
+  readonly secret?: string;
+}
+
+export interface AdminConfig {
+  readonly host: string;
+  readonly port: number;
+  /** The roles of a caller that give each kind of access. */
+  readonly roles: Readonly<Record<'admin' | 'viewer', readonly string[]>>;
+}
+
+export interface OtlpConfig {
+  readonly url: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly service: string;
+  readonly sample: number;
+}
+
+export interface ManagementConfig {
+  /** Whether they are listed beside the servers' tools, or instead of them. */
+  readonly tools: 'beside' | 'instead';
+  readonly changes?: ChangeRights;
+}
+
+/** Who may change the servers through a tool, and to what. */
+export interface ChangeRights {
+  readonly role: string;
+  readonly commands: readonly (readonly string[])[];
+  readonly urls: readonly string[];
+  readonly env: readonly string[];
+}
+
+export interface ResourceLimits {
+  readonly memoryBytes?: number;
+  /** In cores. */
+  readonly cpu?: number;
 }
 
 export interface HttpConfig {
@@ -64,6 +114,7 @@ export interface Launch {
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
   readonly inheritEnv: boolean;
+  readonly limits?: ResourceLimits;
 }
 
 export interface Remote {

@@ -2,14 +2,14 @@
 import type { JsonObject } from '../protocol/json.js';
 import { DEFAULT_LIMITS } from '../protocol/limits.js';
 import { listenSchema, type WrittenListen } from './listen.js';
-import { type Collisions, LOG_LEVELS, type LogLevel } from './model.js';
+import type { Collisions } from './model.js';
+import { operationsProperties, type WrittenOperations } from './operations.js';
 import { duration, flag, mapping, namePart, text, whole } from './schema-parts.js';
 import { upstreamSchema, type WrittenUpstream } from './upstream.js';
 
-export interface WrittenConfig {
+export interface WrittenConfig extends WrittenOperations {
   listen: WrittenListen;
   state_dir: string;
-  log: { level?: LogLevel };
   limits: Record<'message_bytes' | 'depth' | 'pending_requests' | 'buffer_bytes', number>;
   startup_wait: string;
   shutdown_wait: string;
@@ -59,7 +59,7 @@ export const configSchema = mapping(
   {
     listen: listenSchema,
     state_dir: { ...text, default: '.gatekit' },
-    log: mapping({ level: { enum: LOG_LEVELS } }, { default: {} }),
+    ...operationsProperties,
     limits: mapping(
       {
         // The maximums are the longest string, and a depth, that V8 handles with room to spare.
@@ -93,7 +93,6 @@ export const configSchema = mapping(
   {
     expected: 'a mapping with the keys "upstreams" and "pipeline"',
     hints: {
-      store: 'This version of Gatekit has only the embedded store.',
       plugins: 'List plugins under "pipeline".',
       servers: 'List servers under "upstreams".',
       mcpServers: 'List servers under "upstreams".',

@@ -1,4 +1,5 @@
 import { isAbsolute } from 'node:path';
+import type { WrittenOperations } from './operations.js';
 import type { WrittenUpstream } from './upstream.js';
 
 const SECRET_NAME = /KEY|TOKEN|SECRET|PASSW|PASS$|CREDENTIAL|AUTH(?!OR)|DSN/i;
@@ -84,4 +85,10 @@ function flaggedArguments({ command }: WrittenUpstream): string[] {
     const [, flag = '', value = words[at + 1] ?? ''] = /^--([\w-]+)(?:=(.*))?$/.exec(word) ?? [];
     return /(key|token|secret|password)$/i.test(flag) && !value.startsWith('--') ? value : [];
   });
+}
+
+/** Those with which Gatekit reaches its store and its collector. */
+export function ownCredentialsOf({ store, telemetry }: WrittenOperations): string[] {
+  const password = store && URL.canParse(store.url) ? new URL(store.url).password : '';
+  return [password, store?.secret ?? '', ...Object.values(telemetry.otlp?.headers ?? {})];
 }

@@ -1,6 +1,7 @@
 // Where an upstream comes from: a command, a URL or a module, each with keys of its own.
 import { resolve } from 'node:path';
 import { isConfidential } from '../protocol/network.js';
+import { parseSize, sizeSchema } from '../protocol/size.js';
 import type { Problem } from './config-error.js';
 import type { OAuthConfig, Remote, Share, Source } from './model.js';
 import { flag, httpUrl, listOf, mapping, port, text, whole } from './schema-parts.js';
@@ -22,6 +23,7 @@ export interface WrittenSource {
   env?: Record<string, string>;
   inherit_env?: boolean;
   replicas?: number;
+  limits?: { memory?: string; cpu?: number };
   url?: string | string[];
   transport?: 'http' | 'sse';
   headers?: Record<string, string>;
@@ -33,7 +35,7 @@ export interface WrittenSource {
 
 const KINDS = ['command', 'url', 'module'] as const;
 const OWN_KEYS = {
-  command: ['cwd', 'env', 'inherit_env', 'replicas'],
+  command: ['cwd', 'env', 'inherit_env', 'replicas', 'limits'],
   url: ['transport', 'headers', 'tls', 'oauth'],
   module: [],
 } as const;
@@ -52,6 +54,10 @@ export const sourceProperties = {
   env: { type: 'object', additionalProperties: { type: 'string' } },
   inherit_env: flag(),
   replicas: whole(undefined, 1, 64),
+  limits: mapping({
+    memory: sizeSchema,
+    cpu: { type: 'number', minimum: 0.05, expected: 'a number of cores from 0.05 up, such as 0.5' },
+  }),
   url: { ...httpUrl, type: ['string', 'array'], minItems: 1, items: httpUrl },
   transport: {
     enum: ['http', 'sse'],
@@ -162,7 +168,13 @@ const urlsOf = ({ url = [] }: WrittenSource) => [url].flat();
 
 export function toSource(written: WrittenSource, directory: string): Source {
   const { command, module, cwd = '.', env = {}, inherit_env: inheritEnv = false } = written;
-  if (command) return { kind: 'command', command, cwd: resolve(directory, cwd), env, inheritEnv };
+  const { memory, cpu } = written.limits ?? {};
+  const limits = written.limits && {
+    memoryBytes: memory === undefined ? undefined : parseSize(memory),
+    cpu,
+  };
+  if (command)
+    return { kind: 'command', command, cwd: resolve(directory, cwd), env, inheritEnv, limits };
   if (module) return { kind: 'module', file: resolve(directory, module) };
   return { kind: 'url', ...toRemote(written, directory) };
 }

@@ -31,7 +31,7 @@ export async function createFilter(
       'Set "action: tokenize".',
     );
   const placeholders = uses('tokenize')
-    ? await Placeholders.open(host.pluginStore, spec.name, parseDuration(expiry), max)
+    ? new Placeholders(host, spec.name, parseDuration(expiry), max)
     : undefined;
 
   const markerOf = (type: string) =>

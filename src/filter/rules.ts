@@ -14,7 +14,7 @@ import { type Action, actionOn, type Direction, type FilterOptions } from './opt
 
 const TYPE_NAME = /^[a-z][a-z\d_]{0,39}$/;
 
-export type RulesHost = Pick<Host, 'configDir' | 'optionError'>;
+export type RulesHost = Pick<Host, 'configDir' | 'optionError' | 'dependsOn'>;
 
 export interface Rules {
   /** For the types that are searched for in each direction. */
@@ -95,6 +95,7 @@ async function patternsOf({ patterns }: FilterOptions, host: RulesHost): Promise
 
 function wordListsOf({ words }: FilterOptions, host: RulesHost): Detector[] {
   return named(words, 'words', host).map(([type, list]) => {
+    if (!Array.isArray(list)) host.dependsOn(list.file);
     const written = Array.isArray(list)
       ? list
       : readText(resolve(host.configDir, list.file)).split(/\r\n?|\n/);

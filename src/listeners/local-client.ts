@@ -6,6 +6,7 @@ import type { Endpoint } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
+import type { Credentials } from '../protocol/origin.js';
 import { LATEST_VERSION } from '../protocol/versions.js';
 import type { MergingRouter } from '../router/merging-router.js';
 import type { Upstream } from '../upstreams/upstream.js';
@@ -20,38 +21,54 @@ const DEAF: Endpoint = {
   pause() {},
 };
 
+export interface LocalSetting {
+  /** It acts for Gatekit itself, and needs no credentials. */
+  readonly internal?: boolean;
+  readonly credentials?: Credentials;
+  /** The only ones that it needs. */
+  readonly servers?: readonly string[];
+}
+
 /** A client inside this process, for commands. It takes the same pipeline as any other. */
 export class LocalClient {
   readonly #session: Session<MergingRouter>;
 
-  /** @param internal it acts for Gatekit itself, and needs no credentials */
   constructor(
     readonly gateway: Gateway,
-    internal = false,
+    {
+      internal = false,
+      credentials = { token: process.env[TOKEN_VARIABLE] || undefined },
+      servers,
+    }: LocalSetting = {},
   ) {
-    const credentials = { token: process.env[TOKEN_VARIABLE] || undefined };
-    this.#session = gateway.serve({ client: DEAF, transport: 'cli', credentials, internal });
+    this.#session = gateway.serve(
+      { client: DEAF, transport: 'cli', credentials, internal },
+      servers,
+    );
   }
 
   get upstreams(): readonly Upstream[] {
     return this.#session.router.upstreams;
   }
 
-  async open(): Promise<void> {
+  async open(name = 'gatekit-cli'): Promise<void> {
     await this.request('initialize', {
       protocolVersion: LATEST_VERSION,
       capabilities: {},
-      clientInfo: { name: 'gatekit-cli', version: VERSION },
+      clientInfo: { name, version: VERSION },
     });
     await this.#session.notification('notifications/initialized', NO_PARAMS);
   }
 
-  request(method: string, params = NO_PARAMS): Promise<JsonObject> {
-    return this.#session.request({ method, params, cancellation: new Cancellation() });
+  request(
+    method: string,
+    params = NO_PARAMS,
+    cancellation = new Cancellation(),
+  ): Promise<JsonObject> {
+    return this.#session.request({ method, params, cancellation });
   }
 
-  async close(signal?: NodeJS.Signals): Promise<void> {
-    await this.#session.close(signal);
-    await this.gateway.close();
+  close(): Promise<void> {
+    return this.#session.close();
   }
 }

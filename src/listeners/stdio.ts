@@ -23,12 +23,12 @@ export class StdioListener {
   readonly link: ClientLink;
   readonly #channel: LineChannel;
   readonly #peer: Peer;
-  readonly #signalled = whenSignalled();
 
   constructor(
     private readonly gateway: Gateway,
     stdout: Writable,
     servers: number,
+    private readonly signalled = whenSignalled(),
   ) {
     const { limits, logger } = gateway.tools;
     this.#channel = new LineChannel(process.stdin, stdout);
@@ -46,8 +46,8 @@ export class StdioListener {
    * Serves until the client leaves, a signal arrives or `until` resolves. Then it ends the servers
    * and closes the gateway.
    */
-  async run(served: Served, until: Promise<unknown>): Promise<void> {
-    const signalled = this.#signalled;
+  async run(served: Served, until: Promise<unknown>, beforeClosing?: () => unknown): Promise<void> {
+    const { signalled } = this;
     const { inputEnded, outputBroken } = this.#channel;
     const { shutdownWaitMs, limits } = this.gateway.config;
     this.#peer.listen(served);
@@ -64,6 +64,8 @@ export class StdioListener {
     });
     await Promise.race([drained, outputBroken, signalled, until]);
 
+    this.gateway.isDraining = true;
+    await beforeClosing?.();
     void this.#peer.close('is being disconnected');
     await served.close();
     await settlesWithin(this.#peer.idle(), LAST_ANSWERS_MS);

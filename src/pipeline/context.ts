@@ -108,6 +108,10 @@ export class PluginContext implements Context {
     return this.#exchange.traceId;
   }
 
+  get config() {
+    return this.#exchange.config;
+  }
+
   get credentials() {
     return this.#exchange.credentials;
   }

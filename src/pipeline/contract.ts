@@ -46,8 +46,24 @@ export interface Plugin {
   readonly toolNames?: Readonly<Record<string, string>>;
   /** Has `wrap` fetch the server's lists if the client has not, so that targets have definitions. */
   readonly needsDefinitions?: boolean;
+  /** What it adds to the admin API. Called only when that is on. */
+  routes?(): Promise<readonly PluginRoute<never>[]>;
   /** For `gatekit check`: warnings about the options, given what the running servers in scope offer. */
   review?(offered: readonly Offered[]): Iterable<string>;
+}
+
+/** Entries with the same route answer together, as `{ items }`. */
+export interface PluginRoute<Input = JsonObject> {
+  readonly method: 'GET' | 'POST';
+  /** Under /api, as in `/pins`. */
+  readonly path: string;
+  /** What an `admin` route does is put on record. */
+  readonly role: 'viewer' | 'admin';
+  readonly summary: string;
+  /** The JSON Schema of each member of the query or the body. */
+  readonly input?: Readonly<Record<string, object>>;
+  /** An `RpcError` that it throws is the caller's mistake. */
+  handle(input: Input, covers: (server?: string) => boolean): Promise<readonly object[]>;
 }
 
 export interface GatewayEvent {
@@ -115,6 +131,8 @@ export interface Host {
   readonly pluginStore: Store;
   /** On disk, for all entries and processes that use this plugin with this `state_dir`. */
   readonly sharedStore: SharedStore;
+  /** All three stores are in Redis, and shared with other gateways. */
+  readonly isClustered: boolean;
   readonly metrics: Metrics;
   /** The config file's folder, which relative paths start from. */
   readonly configDir: string;
@@ -133,6 +151,10 @@ export interface Host {
   listsChanged(): void;
   /** An error to throw from `setup`, which points at an option in the config file. */
   optionError(path: Path, cause: string, suggestion?: string): Error;
+  /** Has this entry set up again when the file changes. `readFile` does so by itself. */
+  dependsOn(file: string): void;
+  /** A keyed digest, which is the same on every gateway of a cluster. */
+  sign(facts: readonly Json[]): string;
   /** Reads a YAML or JSON file, relative to `configDir`, and checks it against a JSON Schema. */
   readFile<T>(file: string, schema: object): CheckedFile<T>;
 }
@@ -156,6 +178,8 @@ export interface MessageFacts {
   readonly session: SessionInfo;
   /** The client's IP address, if it came over HTTP. */
   readonly address: string | undefined;
+  /** The digest of the config and policies that it passes under. */
+  readonly config: string | undefined;
   /** Of the W3C trace that the sender named, in `_meta` or in a header. */
   readonly traceId: string | undefined;
   /** Gatekit sends it on its own account, as for a health check. */

@@ -14,15 +14,28 @@ export interface Entry {
 
 /** The plugins' gates, which an HTTP request passes before it can cost a session or a process. */
 export class Entrance {
-  readonly #guards: readonly (LoadedPlugin & { gate: Gate })[];
+  #known: { pipeline: Pipeline; guards: readonly (LoadedPlugin & { gate: Gate })[] } | undefined;
 
-  constructor(private readonly pipeline: Pipeline) {
-    this.#guards = pipeline.plugins.flatMap((plugin) => {
-      const { gate } = plugin.instance;
-      return gate && !plugin.entry.shadow && covers(plugin.entry, undefined)
-        ? { ...plugin, gate }
-        : [];
-    });
+  /** @param holder its pipeline may change with a reload */
+  constructor(private readonly holder: { readonly pipeline: Pipeline }) {}
+
+  get #guards() {
+    const { pipeline } = this.holder;
+    if (this.#known?.pipeline !== pipeline) {
+      const guards = pipeline.plugins.flatMap((plugin) => {
+        const { gate } = plugin.instance;
+        return gate && !plugin.entry.shadow && covers(plugin.entry, undefined)
+          ? { ...plugin, gate }
+          : [];
+      });
+      this.#known = { pipeline, guards };
+    }
+    return this.#known.guards;
+  }
+
+  /** Whether any plugin can say who a caller is. */
+  get identifies(): boolean {
+    return this.#guards.length > 0;
   }
 
   /** Whether nobody gets in without credentials, even if a plugin fails. */
@@ -72,7 +85,8 @@ export class Entrance {
   ): void {
     const { plugin, code } = refusal.details;
     const id = randomUUID();
-    this.pipeline.announce({
+    const { pipeline } = this.holder;
+    pipeline.announce({
       id,
       method: 'authenticate',
       kind: 'request',
@@ -82,6 +96,7 @@ export class Entrance {
       session: { id, transport },
       address,
       traceId: undefined,
+      config: pipeline.configuration?.digest,
       internal: false,
       identity,
       decisions: [{ plugin: String(plugin), action: 'denied', code, reason: refusal.reason }],

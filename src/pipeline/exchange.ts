@@ -8,6 +8,7 @@ import type { Passage } from '../router/door.js';
 import type { Decision, Identity, Outcome, SessionInfo } from './contract.js';
 import { ANONYMOUS, GATEWAY } from './identity.js';
 import { isRefusal } from './refusal.js';
+import type { Interval, Tap, Timing } from './tap.js';
 
 const TRACEPARENT = /^[\da-f]{2}-(?!0{32})[\da-f]{32}-[\da-f]{16}-[\da-f]{2}/;
 const NOTHING: ReadonlyMap<string, string> = new Map();
@@ -21,6 +22,10 @@ export class Exchange {
   /** The params that left the chain, once they have. */
   delivered: JsonObject | undefined;
   rawResult: JsonObject | undefined;
+  /** The W3C trace context: the sender's, or that of the gateway's own span. */
+  traceparent: string | undefined;
+  /** Only while a tap wants it. */
+  readonly timing: Timing | undefined;
   revealed = NOTHING;
   #finished = false;
 
@@ -28,16 +33,21 @@ export class Exchange {
     readonly passage: Passage,
     readonly session: SessionInfo,
     readonly credentials: Credentials,
+    private readonly taps: readonly Tap[],
+    readonly config: string | undefined,
   ) {
     this.identity = passage.internal ? GATEWAY : ANONYMOUS;
     Object.freeze(passage.target);
+    const named = memberAt(passage.params._meta, 'traceparent') ?? credentials.traceparent;
+    if (typeof named === 'string' && TRACEPARENT.test(named)) this.traceparent = named;
+    if (taps.length > 0) this.timing = { stages: [] };
+    for (const tap of taps) tap.begin?.(this);
   }
 
-  /** The sender's W3C trace context, if it is well formed. */
-  get traceparent(): string | undefined {
-    const named =
-      memberAt(this.passage.params._meta, 'traceparent') ?? this.credentials.traceparent;
-    return typeof named === 'string' && TRACEPARENT.test(named) ? named : undefined;
+  beginStage(): Interval {
+    const interval = startInterval();
+    this.timing?.stages.push(interval);
+    return interval;
   }
 
   get traceId(): string | undefined {
@@ -52,8 +62,16 @@ export class Exchange {
     // A plugin may have answered or refused without waiting for the rest of the chain.
     if (this.#finished || this.passage.cancellation?.cancelled) throw cancelledError();
     this.delivered = params;
-    this.rawResult = await this.passage.deliver(params, this.identity);
+    this.rawResult = await (this.timing
+      ? this.#deliverTapped(params, this.timing)
+      : this.passage.deliver(params, this.identity));
     return this.rawResult;
+  }
+
+  #deliverTapped(params: JsonObject, timing: Timing): Promise<JsonObject> {
+    const tapped = this.taps.reduce((sent, tap) => tap.deliver?.(this, sent) ?? sent, params);
+    timing.delivery = startInterval();
+    return timed((async () => this.passage.deliver(tapped, this.identity))(), timing.delivery);
   }
 
   finish(result: JsonObject | undefined, thrown?: unknown): Outcome {
@@ -71,6 +89,7 @@ export class Exchange {
       session: this.session,
       address: this.credentials.address,
       traceId: this.traceId,
+      config: this.config,
       identity: this.identity,
       decisions: this.decisions,
       status: this.#status(error),
@@ -90,4 +109,15 @@ export class Exchange {
     if (error && !(error instanceof InputRequired)) return 'error';
     return took('modified') || took('answered') ? 'modified' : 'allowed';
   }
+}
+
+function startInterval(): Interval {
+  const start = performance.now();
+  return { start, end: start };
+}
+
+export function timed<T>(work: Promise<T>, interval: Interval): Promise<T> {
+  return work.finally(() => {
+    interval.end = performance.now();
+  });
 }

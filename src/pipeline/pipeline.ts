@@ -1,18 +1,23 @@
-import type { EventEmitter } from 'node:events';
 import type { Approvals } from '../approvals/approvals.js';
 import { settlesWithin } from '../protocol/duration.js';
 import { RpcError } from '../protocol/errors.js';
+import { InFlight } from '../protocol/in-flight.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
 import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
 import type { Wishes } from '../router/pass-through-router.js';
+import { MessageWalk } from '../scan/message-walk.js';
+import { createMask, type Mask } from '../telemetry/mask.js';
 import type { ApprovalParts } from './approval-step.js';
-import type { GatewayEvent, Offered, Outcome, SessionInfo } from './contract.js';
-import { Exchange } from './exchange.js';
+import type { Configuration, GatewayEvent, Offered, Outcome, SessionInfo } from './contract.js';
+import { Exchange, timed } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
+import type { PipelineServices } from './plugin-host.js';
 import { conceal, reveal } from './revealing.js';
 import { Stage } from './stage.js';
 import { Watchdog } from './watchdog.js';
+
+const INFO = 30;
 
 interface Chain {
   readonly handlers: readonly LoadedPlugin[];
@@ -24,15 +29,41 @@ interface Chain {
 export class Pipeline implements ApprovalParts {
   readonly #chains = new Map<string | undefined, Chain>();
   readonly #watchdog = new Watchdog();
-  #inFlight = 0;
-  #onIdle: (() => void) | undefined;
+  readonly #inFlight = new InFlight();
+  readonly #maskSecrets: Mask;
+  readonly approvals: Approvals;
+  /** Undefined when only some plugins were set up. */
+  configuration: Configuration | undefined;
+  #holders = 1;
+  #closing: Promise<void> | undefined;
 
-  /** @param events has `lists` when a plugin says that what it lets into lists has changed */
   constructor(
     readonly plugins: readonly LoadedPlugin[],
-    readonly approvals: Approvals,
-    readonly events: EventEmitter<{ lists: [] }>,
-  ) {}
+    private readonly services: PipelineServices,
+    secrets: readonly string[],
+  ) {
+    this.approvals = services.approvals;
+    this.#maskSecrets = createMask(secrets);
+  }
+
+  /** The text without the servers' credentials, and without what any filter finds in it. */
+  mask(text: string): string {
+    return this.plugins.reduce(
+      (masked, { instance }) => instance.mask?.(masked) ?? masked,
+      this.#maskSecrets(text),
+    );
+  }
+
+  /** The same for each text in params or a result. */
+  maskBody(body: JsonObject): JsonObject {
+    const texts = {
+      rewrite: (text: string) => this.mask(text),
+      rewriteEncoded: (text: string) => text,
+    };
+    return new MessageWalk({ texts }, { counts: () => false, replace: () => undefined }).rewrite(
+      body,
+    );
+  }
 
   pass(passage: Passage, { session, credentials }: Exchange): Promise<JsonObject> {
     return this.run(passage, session, credentials);
@@ -58,7 +89,13 @@ export class Pipeline implements ApprovalParts {
 
   async run(passage: Passage, session: SessionInfo, credentials: Credentials): Promise<JsonObject> {
     const { handlers, observers, revealers } = this.#chainFor(passage.server?.name);
-    const exchange = new Exchange(passage, session, credentials);
+    const exchange = new Exchange(
+      passage,
+      session,
+      credentials,
+      this.services.taps,
+      this.configuration?.digest,
+    );
     let revealedFor: string | undefined;
     const from = (index: number, params: JsonObject): Promise<JsonObject> => {
       if (revealers.length > 0 && revealedFor !== exchange.identity.subject) {
@@ -68,24 +105,27 @@ export class Pipeline implements ApprovalParts {
       const plugin = handlers[index];
       if (!plugin) return exchange.deliver(params);
       const proceed = (passed: JsonObject) => from(index + 1, passed);
-      return new Stage(plugin, exchange, params, proceed, this.#watchdog, this).run();
+      const interval = exchange.timing && exchange.beginStage();
+      const answer = new Stage(plugin, exchange, params, proceed, this.#watchdog, this).run();
+      return interval ? timed(answer, interval) : answer;
     };
 
-    this.#inFlight++;
+    this.#inFlight.begin();
     try {
       const result = await from(0, passage.params);
-      return finish(exchange, observers, result).result ?? result;
+      return this.#finish(exchange, observers, result).result ?? result;
     } catch (error) {
-      const outcome = finish(exchange, observers, undefined, error);
+      const outcome = this.#finish(exchange, observers, undefined, error);
       throw RpcError.is(error) ? outcome.error : error;
     } finally {
-      if (--this.#inFlight === 0) this.#onIdle?.();
+      this.#inFlight.end();
     }
   }
 
   /** Shows the observers something that ended before it was a message, such as a failed sign-in. */
   announce(outcome: Outcome): void {
     announce(this.#chainFor(undefined).observers, outcome);
+    for (const tap of this.services.taps) tap.end(outcome);
   }
 
   /** False if a plugin could not record it. */
@@ -101,21 +141,65 @@ export class Pipeline implements ApprovalParts {
     return !recorded.includes(false);
   }
 
-  /** Lets the last exchanges reach their observers, then closes the plugins, last first. */
-  async close(): Promise<void> {
-    if (this.#inFlight > 0) {
-      const idle = new Promise<void>((resolve) => {
-        this.#onIdle = resolve;
-      });
-      await settlesWithin(idle, 250);
-    }
-    for (const { instance, entry, logger } of this.plugins.toReversed()) {
+  /** Keeps it open past the reload that replaces it. */
+  retain(): this {
+    this.#holders++;
+    return this;
+  }
+
+  /** The last to let go closes it, once its exchanges have ended. Resolves to whether that was this one. */
+  async release(): Promise<boolean> {
+    if (--this.#holders > 0) return false;
+    await this.#inFlight.idle();
+    await this.close();
+    return true;
+  }
+
+  /** Lets the last exchanges reach their observers, then closes the plugins that no other pipeline has, last first. */
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    const idle = this.#inFlight.idle();
+    if (idle) await settlesWithin(idle, 250);
+    for (const { instance, entry, logger, basis } of this.plugins.toReversed()) {
+      if (--basis.users > 0) continue;
       const closing = (async () => instance.close?.())().catch((err) => {
         logger.error({ err }, 'The plugin failed to close.');
       });
       if (!(await settlesWithin(closing, entry.timeoutMs)))
         logger.error('The plugin did not close.');
     }
+  }
+
+  #finish(
+    exchange: Exchange,
+    observers: readonly LoadedPlugin[],
+    result: JsonObject | undefined,
+    error?: unknown,
+  ): Outcome {
+    const { revealed } = exchange;
+    const { taps, logger } = this.services;
+    const finished = exchange.finish(result, error);
+    const outcome = revealed.size > 0 ? conceal(finished, revealed) : finished;
+    announce(observers, outcome);
+    for (const tap of taps) tap.end(outcome, exchange);
+    if (logger.levelVal < INFO) {
+      const { id, traceId, session, server, method, status, durationMs } = outcome;
+      logger.debug(
+        {
+          exchange: id,
+          trace_id: traceId,
+          session: session.id,
+          server: server?.name,
+          duration_ms: durationMs,
+        },
+        `${method.slice(0, 100)}: ${status}`,
+      );
+    }
+    return outcome;
   }
 
   #chainFor(server: string | undefined): Chain {
@@ -131,19 +215,6 @@ export class Pipeline implements ApprovalParts {
     }
     return chain;
   }
-}
-
-function finish(
-  exchange: Exchange,
-  observers: readonly LoadedPlugin[],
-  result: JsonObject | undefined,
-  error?: unknown,
-): Outcome {
-  const { revealed } = exchange;
-  const finished = exchange.finish(result, error);
-  const outcome = revealed.size > 0 ? conceal(finished, revealed) : finished;
-  announce(observers, outcome);
-  return outcome;
 }
 
 /** The exchange is over, so an observer's failure can only be logged. */

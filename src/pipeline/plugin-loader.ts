@@ -1,73 +1,88 @@
 import { hash } from 'node:crypto';
-import { EventEmitter } from 'node:events';
-import { relative, resolve } from 'node:path';
-import { Approvals } from '../approvals/approvals.js';
-import { readCheckedFile } from '../config/checked-file.js';
+import { isDeepStrictEqual } from 'node:util';
 import { ConfigError } from '../config/config-error.js';
 import type { Config, PluginEntry } from '../config/model.js';
 import { validate } from '../config/validate.js';
 import { formatDuration, settlesWithin } from '../protocol/duration.js';
 import { messageOf } from '../protocol/errors.js';
 import { cloneJson, type JsonObject } from '../protocol/json.js';
-import type { SharedStores } from '../store/shared-store.js';
-import type { Stores } from '../store/store.js';
-import type { Logger } from '../telemetry/logger.js';
-import { createMask } from '../telemetry/mask.js';
-import type { Metrics } from '../telemetry/metrics.js';
-import type { ServerInfo } from '../upstreams/server.js';
+import { stampOf } from '../store/changing-file.js';
 import type { Configuration, Host, Plugin, PluginDefinition } from './contract.js';
 import { findPlugin } from './find-plugin.js';
-import { covers, type LoadedPlugin } from './loaded-plugin.js';
+import { type Basis, covers, type LoadedPlugin } from './loaded-plugin.js';
 import { Pipeline } from './pipeline.js';
+import { createHost, type HostSetting } from './plugin-host.js';
 
 const MIN_SETUP_TIMEOUT_MS = 30_000;
 
+export interface LoadOptions {
+  /** Sets up only the plugins that keep records. */
+  readonly recordersOnly?: boolean;
+  /** Gets each file that a plugin depends on, even if set-up then fails. */
+  readonly stamps?: Map<string, string>;
+}
+
+const newBasis = (namesakes: number): Basis => ({
+  namesakes,
+  stamps: new Map(),
+  texts: new Map(),
+  users: 0,
+});
+
 /** Sets up the config's plugins: all of them or, if one fails, none. */
 export class PluginLoader {
-  readonly #loaded: LoadedPlugin[] = [];
-  readonly #files: { name: string; text: string }[] = [];
-  #configuration: Configuration | undefined;
-  readonly #events = new EventEmitter<{ lists: [] }>();
+  private readonly config: Config;
 
-  constructor(
-    private readonly config: Config,
-    private readonly servers: readonly ServerInfo[],
-    private readonly logger: Logger,
-    private readonly stores: Stores,
-    private readonly sharedStores: SharedStores,
-    private readonly metrics: Metrics,
-  ) {}
+  constructor(private readonly setting: HostSetting) {
+    this.config = setting.config;
+  }
 
   /** @throws ConfigError */
-  async load({ recordersOnly = false } = {}): Promise<Pipeline> {
-    const { pipeline: entries } = this.config;
-    if (entries.length === 0) {
-      this.logger.warn('The config has no pipeline: nothing is checked, filtered or audited.');
+  async load({ recordersOnly = false, stamps }: LoadOptions = {}): Promise<Pipeline> {
+    const { config, services } = this.setting;
+    if (config.pipeline.length === 0) {
+      services.logger.warn('The config has no pipeline: nothing is checked, filtered or audited.');
     }
     // Every entry is checked before any is set up, since setting up may create files.
-    const checked = [];
-    for (const entry of entries) {
-      const definition = await findPlugin(entry, this.config);
-      if (recordersOnly && !definition.keepsRecords) continue;
-      checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
-    }
-    const loaded = this.#loaded;
-    const approvals = new Approvals(this.sharedStores, this.config.inputWaitMs, this.logger);
-    const pipeline = new Pipeline(loaded, approvals, this.#events);
+    const checked = (await this.check()).filter(
+      ({ definition }) => !recordersOnly || definition.keepsRecords,
+    );
+    const loaded: LoadedPlugin[] = [];
+    const pipeline = new Pipeline(loaded, services, config.upstreamSecrets);
     try {
       for (const { entry, definition, options } of checked) {
         const { name, immutable = false } = definition;
         const namesakes = loaded.filter((plugin) => plugin.name === name).length;
-        const host = this.#host(entry, name, namesakes);
-        const instance = await this.#setUp(entry, definition, options, host);
-        loaded.push({ name, entry, immutable, instance, logger: host.logger });
+        const kept = services.pipeline?.plugins.find((plugin) =>
+          this.#isUnchanged(plugin, entry, namesakes),
+        );
+        const basis = kept?.basis ?? newBasis(namesakes);
+        const host = createHost(this.setting, entry, name, basis);
+        try {
+          const instance = kept?.instance ?? (await this.#setUp(entry, definition, options, host));
+          basis.users++;
+          loaded.push({ name, entry, immutable, instance, logger: host.logger, basis });
+        } finally {
+          for (const [file, stamp] of basis.stamps) stamps?.set(file, stamp);
+        }
       }
     } catch (error) {
       await pipeline.close();
       throw error;
     }
-    if (!recordersOnly) this.#configuration = this.#digests();
+    if (!recordersOnly) pipeline.configuration = this.#digests(loaded);
+    services.pipeline ??= pipeline;
     return pipeline;
+  }
+
+  /** Finds each entry's plugin and checks its options, without setting it up. @throws ConfigError */
+  async check() {
+    const checked = [];
+    for (const entry of this.config.pipeline) {
+      const definition = await findPlugin(entry, this.config);
+      checked.push({ entry, definition, options: this.#checkOptions(entry, definition) });
+    }
+    return checked;
   }
 
   /** What `setup` would be given for each entry that uses a built-in, for that plugin's commands. */
@@ -77,7 +92,7 @@ export class PluginLoader {
     const entries = this.config.pipeline.filter((entry) => entry.use === use);
     const prepared = entries.map(async (entry, at) => ({
       options: this.#checkOptions(entry, await findPlugin(entry, this.config)),
-      host: this.#host(entry, use, at),
+      host: createHost(this.setting, entry, use, newBasis(at)),
       covers: (server?: string) => covers(entry, server),
     }));
     return Promise.all(prepared);
@@ -113,44 +128,28 @@ export class PluginLoader {
     throw fail('does nothing', 'Return an object with "handle" or "observe" from its setup().');
   }
 
-  #host(entry: PluginEntry, name: string, namesakes: number): Host {
-    const { source, directory, stateDir } = this.config;
-    const maskSecrets = createMask(this.config.upstreamSecrets);
-    return {
-      logger: this.logger.child({ plugin: name }),
-      store: this.stores(`${name}#${namesakes}`),
-      pluginStore: this.stores(name),
-      sharedStore: this.sharedStores(name),
-      metrics: this.metrics,
-      configDir: directory,
-      stateDir,
-      servers: this.servers,
-      upstreamSecrets: this.config.upstreamSecrets,
-      critical: entry.critical,
-      shadow: entry.shadow,
-      mask: (text) =>
-        this.#loaded.reduce(
-          (masked, { instance }) => instance.mask?.(masked) ?? masked,
-          maskSecrets(text),
-        ),
-      listsChanged: () => this.#events.emit('lists'),
-      optionError: (path, cause, suggestion) =>
-        source.error([...entry.path, 'with', ...path], cause, suggestion),
-      configuration: () => this.#configuration,
-      readFile: <T>(path: string, schema: object) => {
-        const file = readCheckedFile<T>(resolve(directory, path), schema);
-        this.#files.push({ name: relative(directory, resolve(directory, path)), text: file.text });
-        return file;
-      },
-    };
+  #isUnchanged(
+    { entry: before, basis }: LoadedPlugin,
+    entry: PluginEntry,
+    namesakes: number,
+  ): boolean {
+    const { servers, config } = this.setting;
+    return (
+      basis.namesakes === namesakes &&
+      isDeepStrictEqual({ ...before, path: [] }, { ...entry, path: [] }) &&
+      isDeepStrictEqual(basis.servers ?? servers, servers) &&
+      isDeepStrictEqual(basis.secrets ?? config.upstreamSecrets, config.upstreamSecrets) &&
+      [...basis.stamps].every(([file, stamp]) => stampOf(file) === stamp)
+    );
   }
 
-  #digests(): Configuration {
-    const { name, text } = this.config.source;
-    const files = [{ name, text }, ...this.#files].map((file) => ({
-      name: file.name,
-      sha256: hash('sha256', file.text),
-    }));
+  #digests(plugins: readonly LoadedPlugin[]): Configuration {
+    const { source } = this.config;
+    const texts = [
+      [source.name, source.text] as const,
+      ...plugins.flatMap(({ basis }) => [...basis.texts]),
+    ];
+    const files = texts.map(([name, text]) => ({ name, sha256: hash('sha256', text) }));
     return { digest: hash('sha256', files.map(({ sha256 }) => `${sha256}\n`).join('')), files };
   }
 }

@@ -3,6 +3,7 @@
 import { RpcError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { StandIns } from '../scan/stand-ins.js';
+import { StoreUnavailable } from '../store/store.js';
 import type { Outcome } from './contract.js';
 import type { Exchange } from './exchange.js';
 import type { LoadedPlugin } from './loaded-plugin.js';
@@ -25,7 +26,8 @@ export async function reveal(
       for (const [value, standIn] of revelation?.standIns ?? []) revealed.set(value, standIn);
     } catch (err) {
       // The stand-ins stay, and the plugin meets them in its own turn.
-      logger.error({ err }, 'The plugin failed to restore values.');
+      if (!(err instanceof StoreUnavailable))
+        logger.error({ err }, 'The plugin failed to restore values.');
     }
   }
   exchange.revealed = revealed;

@@ -8,6 +8,7 @@ import { type ClientLink, type Origin, originOf } from '../protocol/origin.js';
 import type { Door } from '../router/door.js';
 import { Relay } from '../router/relay.js';
 import type { Router } from '../router/router.js';
+import type { ServerInfo } from '../upstreams/server.js';
 import type { SessionInfo } from './contract.js';
 import type { Pipeline } from './pipeline.js';
 import { Refusal } from './refusal.js';
@@ -23,12 +24,17 @@ export class Session<R extends Router = Router> implements Receiver {
   #info: SessionInfo;
   #handshake: Promise<unknown> | undefined;
 
-  constructor(link: ClientLink, pipeline: Pipeline, createRouter: (relay: Relay) => R) {
+  constructor(
+    link: ClientLink,
+    pipelineFor: (server: ServerInfo | undefined) => Pipeline,
+    createRouter: (relay: Relay) => R,
+    private readonly onClose: () => void,
+  ) {
     this.#link = link;
     this.#info = Object.freeze({ id: randomUUID(), transport: link.transport });
     const door: Door = (passage) => {
       const { credentials } = passage.origin ?? link;
-      return pipeline.run(
+      return pipelineFor(passage.server).run(
         link.internal ? { ...passage, internal: true } : passage,
         this.#info,
         credentials,
@@ -68,6 +74,7 @@ export class Session<R extends Router = Router> implements Receiver {
   }
 
   close(signal?: NodeJS.Signals): Promise<void> {
+    this.onClose();
     return this.router.close(signal);
   }
 

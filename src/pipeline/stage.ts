@@ -6,6 +6,7 @@ import { cloneJson, equalJson, isObject, type JsonObject } from '../protocol/jso
 import { parseJson, stringifyJson } from '../protocol/json-text.js';
 import { InputRequired } from '../protocol/modern.js';
 import { isTargeted, targetOf } from '../router/targets.js';
+import { StoreUnavailable } from '../store/store.js';
 import { type ApprovalParts, requireApproval } from './approval-step.js';
 import { Denial, type Holder, PluginContext } from './context.js';
 import type { Decision } from './contract.js';
@@ -197,7 +198,19 @@ export class Stage implements Watched, Holder {
   #fail(code: 'plugin_failed' | 'plugin_timeout', err: unknown): void {
     if (this.#over) return;
     const { logger, entry } = this.plugin;
-    logger.error({ err }, `The plugin failed on ${this.exchange.passage.method.slice(0, 100)}.`);
+    if (err instanceof StoreUnavailable) {
+      const details = { code: 'store_unavailable', retryAfterMs: 1000 };
+      Object.assign(this.#decision, { action: 'failed', code: details.code });
+      this.#end(
+        entry.critical ? this.#refusal(`${err.message}. Retry shortly.`, details) : undefined,
+      );
+      return;
+    }
+    const { id, traceId, passage } = this.exchange;
+    logger.error(
+      { err, exchange: id, trace_id: traceId },
+      `The plugin failed on ${passage.method.slice(0, 100)}.`,
+    );
     Object.assign(this.#decision, { action: 'failed', code });
     const what = code === 'plugin_timeout' ? 'timed out' : 'failed';
     const refusal = this.#refusal(`The plugin ${what}; the gateway's log has the cause.`, { code });

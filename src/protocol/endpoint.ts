@@ -11,6 +11,8 @@ export interface IncomingRequest {
   readonly cancellation: Cancellation;
   /** The client's request that this is or, as far as the transport can tell, that caused it. */
   readonly origin?: Origin;
+  /** The client made it through another tool, whose headers are the ones that it sent. */
+  readonly isIndirect?: boolean;
   /** Its id on the wire, by which a subscription is known. */
   readonly id?: RequestId;
   /** Set by whoever forwards the request: decides what of a cancellation notice follows it. */

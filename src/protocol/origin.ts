@@ -23,6 +23,7 @@ export interface ClientCertificate {
 
 export interface Caller {
   readonly subject: string;
+  readonly roles: readonly string[];
   readonly scopes: readonly string[];
   /** How the subject was established, such as `none`, `local`, `api-key` or `jwt`. */
   readonly method: string;

@@ -26,14 +26,19 @@ export interface ListParts {
 
 /** Passes a list through the pipeline once for each server, and merges what comes out. */
 export class MergedLists {
-  readonly #check: Promise<EntryCheck> | undefined;
+  #check: Promise<EntryCheck> | undefined;
 
   constructor(private readonly parts: ListParts) {
     if (parts.members.length > 1) this.#check = loadEntryCheck();
   }
 
-  async list(request: IncomingRequest, kind: ListKind): Promise<JsonObject> {
-    const { relay, patienceMs, logger } = this.parts;
+  /** @param onShare is given what each server adds to the list */
+  async list(
+    request: IncomingRequest,
+    kind: ListKind,
+    onShare?: (member: Member, entries: JsonObject[]) => void,
+  ): Promise<JsonObject> {
+    const { relay, patienceMs, logger, catalogue } = this.parts;
     if (request.params.cursor) {
       const error = new GatewayError('invalid_params', 'Unknown cursor: this list has one page.');
       return relay.reject(request, error);
@@ -48,13 +53,16 @@ export class MergedLists {
     const outcomes = await gather(legs, patienceMs);
     if (outcomes.every((outcome) => outcome?.status === 'rejected')) throw outcomes[0]?.reason;
 
+    if (members.length > 1) this.#check ??= loadEntryCheck();
     const check = await this.#check;
     const merged: JsonObject = {};
     const entries = members.flatMap((member, at) => {
       const outcome = outcomes[at];
       if (outcome?.status === 'fulfilled') {
         Object.assign(merged, outcome.value);
-        return this.#expose(kind, member, outcome.value, check);
+        const share = this.#expose(kind, member, outcome.value, catalogue, check);
+        onShare?.(member, share);
+        return share;
       }
       member.upstream.list(kind).markLagging();
       const why = outcome ? messageOf(outcome.reason) : 'It is slow to answer.';
@@ -90,7 +98,13 @@ export class MergedLists {
     return (await list.load()).result;
   }
 
-  #expose(kind: ListKind, member: Member, result: JsonObject, check?: EntryCheck): JsonObject[] {
+  #expose(
+    kind: ListKind,
+    member: Member,
+    result: JsonObject,
+    catalogue: Catalogue,
+    check?: EntryCheck,
+  ): JsonObject[] {
     const { upstream } = member;
     return [...entriesOf(kind, result)].flatMap(([own, entry]) => {
       const fault = check?.(kind, entry);
@@ -99,7 +113,7 @@ export class MergedLists {
         this.parts.logger.warn({ server: upstream.info.name }, message);
         return [];
       }
-      const exposed = this.#exposedKey(kind, member, own);
+      const exposed = this.#exposedKey(kind, member, own, catalogue);
       if (exposed === undefined) return [];
       const shown = exposeAppUri(upstream.presentEntry(kind, entry), (uri) =>
         this.parts.resources.exposeUri(upstream, uri),
@@ -108,8 +122,13 @@ export class MergedLists {
     });
   }
 
-  #exposedKey(kind: ListKind, member: Member, own: string): string | undefined {
-    const { catalogue, resources } = this.parts;
+  #exposedKey(
+    kind: ListKind,
+    member: Member,
+    own: string,
+    catalogue: Catalogue,
+  ): string | undefined {
+    const { resources } = this.parts;
     if (kind === RESOURCES) return resources.exposeUri(member.upstream, own);
     if (kind === TEMPLATES) return resources.exposeTemplate(member.upstream, own);
     return catalogue.exposedName(kind, member, own);

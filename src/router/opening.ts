@@ -26,21 +26,32 @@ export interface OpeningParts {
  * Answers a client's `initialize`. It passes the pipeline once for the gateway, before any process
  * is started, and then once for each server.
  */
-export function openSession(request: IncomingRequest, parts: OpeningParts): Promise<JsonObject> {
+export function openSession(
+  request: IncomingRequest,
+  parts: OpeningParts,
+  hasOwnTools: boolean,
+  onGreeting: (params: JsonObject, caller: Caller) => void,
+): Promise<JsonObject> {
   return parts.relay.answer(request, async (params, caller) => {
     const protocolVersion =
       request.origin?.terms?.version ?? negotiateVersion(params.protocolVersion);
     const greeting = { ...request, params: { ...params, protocolVersion } };
+    onGreeting(greeting.params, caller);
     const upstreams = parts.upstreams.filter(({ config }) => config.enabled);
     const hellos = await greetAll(greeting, caller, upstreams, parts);
 
     const conflicts = parts.catalogue.conflicts();
     if (conflicts.length > 0) throw startupFailure(conflicts.slice(0, 5));
     const declared = [...hellos.values()].map((hello) => hello.capabilities);
-    const someUnknown = upstreams.some((upstream) => upstream.usable && !hellos.has(upstream));
+    const someUnknown =
+      upstreams.length === 0 ||
+      upstreams.some((upstream) => upstream.usable && !hellos.has(upstream));
     return {
       protocolVersion,
-      capabilities: mergeCapabilities(declared, someUnknown),
+      capabilities: mergeCapabilities(
+        hasOwnTools ? [...declared, { tools: {} }] : declared,
+        someUnknown,
+      ),
       serverInfo: { name: 'gatekit', title: 'Gatekit', version: VERSION },
       ...mergeInstructions(upstreams, hellos),
     };

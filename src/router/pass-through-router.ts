@@ -27,17 +27,19 @@ export class PassThroughRouter implements Router {
   readonly #subscriptions = new Map<Json | undefined, Json | undefined>();
   /** The keys of the input requests that have passed the pipeline. */
   readonly #asked = new Set<string>();
-  readonly #ownNames: ReadonlyMap<string, string>;
+  #wishes: Wishes;
+  #ownNames: ReadonlyMap<string, string>;
   /** The lists that a client with a handshake has asked for. */
   readonly #listed = new Set<ListKind>();
 
   constructor(
     private readonly server: WrappedServer,
     private readonly relay: Relay,
-    private readonly wishes: Wishes,
+    private readonly currentWishes: () => Wishes,
   ) {
     this.#definitions = new WrappedDefinitions(server);
-    this.#ownNames = new Map([...wishes.toolNames].map(([own, shown]) => [shown, own]));
+    this.#wishes = currentWishes();
+    this.#ownNames = ownNamesOf(this.#wishes);
     server.listen({
       request: (request) => relay.requestClient(server, request),
       notification: (method, params) => {
@@ -59,7 +61,7 @@ export class PassThroughRouter implements Router {
       return this.relay.reject(request, error);
     }
     const kind = target ? LIST_OF[target.kind] : LIST_KINDS.find((list) => list.method === method);
-    if (this.wishes.needsDefinitions && (kind === TOOLS || kind === PROMPTS)) {
+    if (this.#wishes.needsDefinitions && (kind === TOOLS || kind === PROMPTS)) {
       await this.#definitions.complete(kind, params, target?.name);
     }
     const listed = kind && this.#definitions.of(kind);
@@ -89,6 +91,12 @@ export class PassThroughRouter implements Router {
   }
 
   /** What the plugins let through has changed. */
+  async refit(): Promise<void> {
+    this.#wishes = this.currentWishes();
+    this.#ownNames = ownNamesOf(this.#wishes);
+    this.announceLists();
+  }
+
   announceLists(): void {
     for (const { changed } of this.#listed)
       void this.relay.notifyClient(this.server, changed, NO_PARAMS);
@@ -102,14 +110,14 @@ export class PassThroughRouter implements Router {
     if (asked?.kind !== 'tool') return asked;
     const own = this.#ownNames.get(asked.name);
     if (own !== undefined) return { kind: 'tool', name: own };
-    if (!this.wishes.toolNames.has(asked.name)) return asked;
+    if (!this.#wishes.toolNames.has(asked.name)) return asked;
     throw new GatewayError('unknown_tool', `Unknown tool: ${asked.name}`);
   }
 
   #renamed(list: JsonObject): JsonObject {
     if (this.#ownNames.size === 0 || !isArray(list.tools)) return list;
     const tools = list.tools.filter(isObject).flatMap((tool): JsonObject[] => {
-      const name = this.wishes.toolNames.get(String(tool.name));
+      const name = this.#wishes.toolNames.get(String(tool.name));
       if (name !== undefined) return [{ ...tool, name }];
       return this.#ownNames.has(String(tool.name)) ? [] : [tool];
     });
@@ -149,3 +157,6 @@ export class PassThroughRouter implements Router {
     return id === undefined ? message : withMeta(message, { [META.subscription]: id });
   }
 }
+
+const ownNamesOf = ({ toolNames }: Wishes) =>
+  new Map([...toolNames].map(([own, shown]) => [shown, own]));

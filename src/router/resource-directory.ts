@@ -21,9 +21,23 @@ export class ResourceDirectory {
   readonly #stems = new Map<string, Upstream>();
 
   constructor(
-    private readonly upstreams: readonly Upstream[],
-    private readonly patienceMs: number,
+    private readonly roster: {
+      readonly upstreams: readonly Upstream[];
+      readonly patienceMs: number;
+    },
   ) {}
+
+  /** After a reload, a claim passes to the server that now has the name. */
+  forgetAllBut(upstreams: readonly Upstream[]): void {
+    const byName = new Map(upstreams.map((upstream) => [upstream.info.name, upstream]));
+    for (const claims of [this.#claims, this.#stems]) {
+      for (const [key, { info }] of claims) {
+        const heir = byName.get(info.name);
+        if (heir) claims.set(key, heir);
+        else claims.delete(key);
+      }
+    }
+  }
 
   exposeUri(upstream: Upstream, uri: string): string {
     // A link from a server with no resources is for the client to follow by itself.
@@ -39,16 +53,18 @@ export class ResourceDirectory {
 
   async resolve(asked: Target): Promise<Resolution> {
     const [, server, own = ''] = QUALIFIED.exec(asked.name) ?? [];
-    const named = this.upstreams.find(({ info }) => info.name === server);
+    const named = this.roster.upstreams.find(({ info }) => info.name === server);
     if (named) return this.#at(named, asked, own);
 
-    const candidates = this.upstreams.filter((one) => one.usable && one.mayOffer('resources'));
+    const candidates = this.roster.upstreams.filter(
+      (one) => one.usable && one.mayOffer('resources'),
+    );
     let owner = this.#owner(asked.name);
     if (!owner && candidates.length > 1) {
       const loads = candidates.map(async (upstream) => {
         await Promise.all([RESOURCES, TEMPLATES, TOOLS].map((kind) => upstream.list(kind).load()));
       });
-      await gather(loads, this.patienceMs);
+      await gather(loads, this.roster.patienceMs);
       owner = this.#owner(asked.name);
     }
     // Servers need not list what they serve, so the only one with resources gets the rest.
@@ -74,7 +90,7 @@ export class ResourceDirectory {
     // Hosts know an app by its scheme.
     const qualified = `${isAppUri(text) ? 'ui://gatekit/' : 'gatekit://'}${upstream.info.name}/${text}`;
     if (QUALIFIED.test(text)) return qualified;
-    if (this.upstreams.length === 1) return text;
+    if (this.roster.upstreams.length === 1) return text;
     const owner = findOwner();
     if (owner && owner !== upstream) return qualified;
     if (claims.size >= MAX_CLAIMS || key.length > MAX_CLAIMED_LENGTH)
@@ -85,7 +101,7 @@ export class ResourceDirectory {
 
   #owner(uri: string): Upstream | undefined {
     const exact =
-      this.#claims.get(uri) ?? this.upstreams.find((one) => one.usable && lists(one, uri));
+      this.#claims.get(uri) ?? this.roster.upstreams.find((one) => one.usable && lists(one, uri));
     if (exact) return exact;
     // Stems are compared, not whole templates: those are a server's text, and never run as patterns.
     let best: { stem: string; upstream: Upstream } | undefined;
@@ -98,7 +114,7 @@ export class ResourceDirectory {
 
   #templateOwners(): Map<string, Upstream> {
     const owners = new Map<string, Upstream>();
-    for (const upstream of this.upstreams.filter(({ usable }) => usable)) {
+    for (const upstream of this.roster.upstreams.filter(({ usable }) => usable)) {
       for (const template of upstream.list(TEMPLATES).known?.entries.keys() ?? []) {
         if (!owners.has(stemOf(template))) owners.set(stemOf(template), upstream);
       }

@@ -27,7 +27,7 @@ export class ServerTraffic {
 
   constructor(
     private readonly relay: Relay,
-    private readonly subscriptions: () => Subscriptions,
+    private readonly subscriptions: Subscriptions,
     private readonly onListChange: () => void,
   ) {}
 
@@ -87,7 +87,7 @@ export class ServerTraffic {
       const exposed = exposeRelatedTask(upstream, screened);
       if (method === TASK_STATUS) return exposeTask(upstream, exposed);
       if (method !== 'notifications/resources/updated') return exposed;
-      return { ...exposed, uri: this.subscriptions().exposedUri(upstream, String(exposed.uri)) };
+      return { ...exposed, uri: this.subscriptions.exposedUri(upstream, String(exposed.uri)) };
     };
     const send = () => this.relay.notifyClient(upstream, method, params, origin, expose);
     if (!this.#held) return send();

@@ -66,7 +66,7 @@ export class TargetedRequests {
 
     const { method, origin } = request;
     const tool = method === 'tools/call' ? target.definition : undefined;
-    const mismatch = tool && origin?.checkCall?.(tool, request.params);
+    const mismatch = tool && !request.isIndirect && origin?.checkCall?.(tool, request.params);
     if (mismatch) return relay.reject(request, mismatch, target);
     const result = await relay.requestServer(upstream, request, {
       target,

@@ -13,7 +13,7 @@ export class ChangingFile<T> {
     private readonly path: string,
     private readonly read: () => T,
   ) {
-    this.#stamp = this.#stampNow();
+    this.#stamp = stampOf(this.path);
     this.#value = read();
   }
 
@@ -22,14 +22,19 @@ export class ChangingFile<T> {
   }
 
   get latest(): T {
-    const stamp = this.#stampNow();
+    const stamp = stampOf(this.path);
     if (stamp !== this.#stamp) [this.#value, this.#stamp] = [this.read(), stamp];
     this.#checkedAt = performance.now();
     return this.#value;
   }
+}
 
-  #stampNow(): string {
-    const stats = statSync(this.path, { throwIfNoEntry: false });
-    return `${stats?.ino} ${stats?.mtimeMs} ${stats?.size}`;
+/** A text that differs once the file was written, replaced or removed. */
+export function stampOf(path: string): string {
+  try {
+    const { ino, mtimeMs, ctimeMs, size } = statSync(path);
+    return `${ino} ${mtimeMs} ${ctimeMs} ${size}`;
+  } catch {
+    return 'none';
   }
 }

@@ -13,3 +13,10 @@ export interface Store {
 
 /** Returns the store of one name. Each has its own room, so that a full one does not stop another. */
 export type Stores = (name: string) => Store;
+
+/** The store cannot be reached for now. That was logged once, and needs no line for each message. */
+export class StoreUnavailable extends Error {
+  constructor() {
+    super('The store cannot be reached');
+  }
+}

@@ -1,3 +1,5 @@
+import { appendFileSync, mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { type Logger as PinoLogger, pino } from 'pino';
 import type { LogLevel } from '../config/model.js';
 import { type Mask, printable } from './mask.js';
@@ -12,9 +14,15 @@ export interface LoggerOptions {
   /** Lines for a person, in place of JSON. */
   readonly readable: boolean;
   readonly mask: Mask;
+  /** In place of stderr. It is opened for each line, so another tool may rotate it. */
+  readonly file?: string;
 }
 
-export function createLogger({ level, readable, mask }: LoggerOptions): Logger {
+export function createLogger({ level, readable, mask, file }: LoggerOptions): Logger {
+  if (file) {
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    appendFileSync(file, '', { mode: 0o600 });
+  }
   const options = {
     level,
     base: null,
@@ -23,10 +31,20 @@ export function createLogger({ level, readable, mask }: LoggerOptions): Logger {
   };
   return pino(options, {
     write(line) {
+      if (file && appended(file, mask(line))) return;
       if (!process.stderr.writable || process.stderr.writableLength > MAX_BACKLOG_BYTES) return;
       process.stderr.write(mask(readable ? toReadable(line) : line));
     },
   });
+}
+
+function appended(file: string, line: string): boolean {
+  try {
+    appendFileSync(file, line, { mode: 0o600 });
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function toReadable(line: string): string {

@@ -8,6 +8,23 @@ export function createMask(secrets: readonly string[]): Mask {
   return (text) => ordered.reduce((masked, secret) => masked.replaceAll(secret, '[masked]'), text);
 }
 
+/** A mask for the secrets of every config that this process has run, since a server may outlast its own. */
+export class SecretMask {
+  readonly #secrets = new Set<string>();
+  #mask: Mask = (text) => text;
+
+  constructor(secrets: readonly string[]) {
+    this.add(secrets);
+  }
+
+  add(secrets: readonly string[]): void {
+    for (const secret of secrets) this.#secrets.add(secret);
+    this.#mask = createMask([...this.#secrets]);
+  }
+
+  readonly apply: Mask = (text) => this.#mask(text);
+}
+
 /** Keeps text from a server on one line, and unable to steer a terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (character) =>

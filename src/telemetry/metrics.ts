@@ -1,35 +1,41 @@
+type Labels = Readonly<Record<string, string>>;
+
 export interface Counter {
-  inc(labels?: Readonly<Record<string, string>>, amount?: number): void;
+  inc(labels?: Labels, amount?: number): void;
 }
 
 export interface Metrics {
   counter(name: string): Counter;
 }
 
+export interface Series {
+  readonly labels: Labels;
+  total: number;
+}
+
 const MAX_SERIES_PER_COUNTER = 1000;
+const OVERFLOW: Labels = { overflow: 'true' };
 
 /** Counts in memory. Label sets past the limit are counted together. */
 export class MetricsRegistry implements Metrics {
-  readonly #counters = new Map<string, Map<string, number>>();
+  readonly #counters = new Map<string, Map<string, Series>>();
 
   counter(name: string): Counter {
-    const series = this.#counters.get(name) ?? new Map<string, number>();
-    this.#counters.set(name, series);
+    const all = this.#counters.get(name) ?? new Map<string, Series>();
+    this.#counters.set(name, all);
+    const keyOf = (labels: Labels) => JSON.stringify(Object.entries(labels).sort());
     return {
-      inc(labels = {}, amount = 1) {
-        const pairs = Object.entries(labels).map(([label, value]) => `${label}=${value}`);
-        let key = pairs.length > 0 ? `{${pairs.sort().join(',')}}` : '';
-        if (!series.has(key) && series.size >= MAX_SERIES_PER_COUNTER) key = '{other}';
-        series.set(key, (series.get(key) ?? 0) + amount);
+      inc(given = {}, amount = 1) {
+        const labels =
+          all.has(keyOf(given)) || all.size < MAX_SERIES_PER_COUNTER ? given : OVERFLOW;
+        const series = all.get(keyOf(labels)) ?? { labels: { ...labels }, total: 0 };
+        series.total += amount;
+        all.set(keyOf(labels), series);
       },
     };
   }
 
-  totals(): Record<string, number> {
-    return Object.fromEntries(
-      [...this.#counters].flatMap(([name, series]) =>
-        [...series].map(([labels, total]) => [name + labels, total]),
-      ),
-    );
+  all(): [name: string, series: Series[]][] {
+    return [...this.#counters].map(([name, series]) => [name, [...series.values()]]);
   }
 }

@@ -69,7 +69,15 @@ export class Instance {
         this.list(TOOLS).invalidate(false);
         return (await this.list(TOOLS).load()).entries.get(tool);
       },
-      onState: (replica, state) => this.#onState(replica, state),
+      onState: (replica, state) => {
+        const { problem } = replica.supervisor;
+        const why =
+          problem && (state === 'crashed' || state === 'failed')
+            ? `: it ${tools.mask(problem)}`
+            : '';
+        tools.output.add(config.name, 'state', state + why);
+        this.#onState(replica, state);
+      },
     };
     const replicas = Array.from(
       { length: config.replicas },

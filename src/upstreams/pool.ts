@@ -6,6 +6,7 @@ import { MODERN_VERSION } from '../protocol/versions.js';
 import type { Signer } from '../store/signer.js';
 import { VERSION } from '../version.js';
 import type { Member } from './audience.js';
+import type { Status } from './balancer.js';
 import { isModern } from './eras/dialect.js';
 import type { Greeting } from './eras/handshake.js';
 import { Instance, type InstanceParts } from './instance.js';
@@ -21,6 +22,8 @@ export class Pool {
   /** Each with its key. One that has failed stays here until its sessions are gone. */
   readonly #instances = new Map<Instance, unknown>();
 
+  #isClosed = false;
+
   /** @param signer undefined when there is one client, whose every task is its own */
   constructor(
     private readonly parts: InstanceParts,
@@ -34,10 +37,32 @@ export class Pool {
     return this.parts.tools.manyClients && this.config.share === 'shared';
   }
 
+  get instances(): Instance[] {
+    return [...this.#instances.keys()];
+  }
+
+  /** That of its healthiest instance. */
+  get status(): Status {
+    const all = this.instances.map(({ balancer }) => balancer);
+    const { enabled } = this.config;
+    const idle = {
+      state: enabled ? 'stopped' : 'disabled',
+      problem: undefined,
+      started: false,
+      over: !enabled,
+    } as const;
+    return (
+      all.find(({ state }) => state === 'running') ??
+      all.find(({ over }) => !over) ??
+      all[0] ??
+      idle
+    );
+  }
+
   /** Starts a shared server ahead of its first caller. */
-  warmUp(): void {
+  warmUp(evenIfLazy = false): void {
     const { enabled, lazy } = this.config;
-    if (this.#isShared && enabled && !lazy)
+    if (this.#isShared && !this.#isClosed && enabled && (evenIfLazy || !lazy))
       this.#shared()
         .balancer.start()
         .catch(() => {});
@@ -45,6 +70,7 @@ export class Pool {
 
   /** @throws GatewayError when the server has all the instances that it may have */
   join(member: Member, greeting: Greeting): Instance {
+    if (this.#isClosed) throw notSent('unavailable', `Server "${this.config.name}" was stopped`);
     const instance = this.#isShared ? this.#shared() : this.#own(member, greeting);
     instance.audience.members.set(member.link, member);
     return instance;
@@ -65,6 +91,7 @@ export class Pool {
   }
 
   async close(signal?: NodeJS.Signals): Promise<void> {
+    this.#isClosed = true;
     await Promise.all([...this.#instances.keys()].map(({ balancer }) => balancer.stop(signal)));
   }
 

@@ -65,6 +65,10 @@ export class Upstream implements Server {
     return this.#joined !== undefined && !this.status.over;
   }
 
+  get hasJoined(): boolean {
+    return this.#joined !== undefined;
+  }
+
   get hasSpoken(): boolean {
     return this.#joined?.instance.hello !== undefined;
   }

@@ -115,7 +115,7 @@ export class Records {
       request_bytes: params?.bytes,
       request_digest: params?.digest,
       trace_id: message.traceId,
-      config: this.host.configuration()?.digest,
+      config: message.config,
     } as const;
   }
 

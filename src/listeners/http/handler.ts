@@ -7,6 +7,7 @@ import { toRpcError } from '../../protocol/errors.js';
 import { decodeMessage, tooLarge } from '../../protocol/message-reader.js';
 import type { Message } from '../../protocol/messages.js';
 import { LISTEN } from '../../protocol/modern.js';
+import { healthAt } from '../health.js';
 import { LegacyRoutes } from './legacy-routes.js';
 import { isModern, ModernRoute } from './modern-route.js';
 import type { OpenReplies } from './open-replies.js';
@@ -23,8 +24,6 @@ const METHODS = new Map([
 
 /** Takes an HTTP request through the checks that all routes share, and on to its own. */
 export class Handler {
-  /** No new work is taken. Answers and cancellations for what is in flight still are. */
-  draining = false;
   readonly #site: Site;
   readonly #signIn: SignIn;
   readonly #legacy: LegacyRoutes;
@@ -57,6 +56,10 @@ export class Handler {
 
   async #route(request: IncomingMessage, reply: Reply): Promise<void> {
     const { method = '', url = '' } = request;
+    // Ahead of the Host check, as a load balancer asks by address.
+    const health =
+      method === 'GET' && url.endsWith('z') ? await healthAt(url, this.gateway) : undefined;
+    if (health) return reply.finish(...health);
     this.#site.admit(request, reply);
     if (method === 'OPTIONS') return this.#site.preflight(request, reply);
     const [written = '', query = ''] = url.split('?', 2);
@@ -130,8 +133,9 @@ export class Handler {
     this.open.add(visit.reply, () => this.#signIn.isStillValid(visit));
   }
 
+  /** Answers and cancellations for what is in flight are still taken. */
   #refuseIfDraining(): void {
-    if (this.draining)
+    if (this.gateway.isDraining)
       throw new HttpError(503, 'Gatekit is shutting down.', { 'retry-after': '1' });
   }
 }

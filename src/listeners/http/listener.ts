@@ -4,10 +4,10 @@ import { createSecureServer } from 'node:http2';
 import { createServer as createHttpsServer } from 'node:https';
 import { type AddressInfo, isIPv6, type Server, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { HttpConfig } from '../../config/model.js';
+import type { Config, HttpConfig } from '../../config/model.js';
 import { readPemFiles } from '../../config/pem.js';
 import { Entrance } from '../../pipeline/entrance.js';
-import type { Gateway } from '../../pipeline/gateway.js';
+import type { Edition, Gateway } from '../../pipeline/gateway.js';
 import { settlesWithin } from '../../protocol/duration.js';
 import { messageOf } from '../../protocol/errors.js';
 import { isLoopback } from '../../protocol/network.js';
@@ -41,12 +41,10 @@ export class HttpListener {
     private readonly gateway: Gateway,
     private readonly config: HttpConfig,
   ) {
-    const entrance = new Entrance(gateway.pipeline);
-    this.#checkExposure(entrance);
-    if (entrance.needsCertificate && !config.tls?.clientCa) {
-      const cause = 'The pipeline reads client certificates, but the listener asks for none.';
-      throw gateway.config.source.error(['listen', 'tls'], cause, 'Add "client_ca" under "tls".');
-    }
+    const entrance = new Entrance(gateway);
+    this.#check(gateway, true);
+    gateway.conditions.push((edition) => this.#check(edition, false));
+    gateway.events.on('swapped', () => this.#replies.recheck());
     this.#sessions = new SessionTable(config);
     this.#handler = new Handler(gateway, config, entrance, this.#sessions, this.#replies);
     this.#server = this.#createServer(this.#handler.handle);
@@ -86,7 +84,7 @@ export class HttpListener {
 
   /** Takes no new requests, lets those in flight finish for a while, and ends the sessions. */
   async drain(): Promise<void> {
-    this.#handler.draining = true;
+    this.gateway.isDraining = true;
     for (const resident of this.#sessions.residents) resident.endStreams();
     await this.#finishWork(this.gateway.config.shutdownWaitMs);
     const closed = once(this.#server.close(), 'close');
@@ -110,14 +108,24 @@ export class HttpListener {
     return this.#replies.unanswered > 0 || this.#sessions.residents.some(hasWork);
   }
 
-  #checkExposure(entrance: Entrance): void {
+  /** A reload must meet the same conditions as a start. */
+  #check(edition: Pick<Edition, 'config' | 'pipeline'>, isFirst: boolean): void {
+    const entrance = new Entrance(edition);
+    this.#checkExposure(entrance, edition.config, isFirst);
+    if (entrance.needsCertificate && !this.config.tls?.clientCa) {
+      const cause = 'The pipeline reads client certificates, but the listener asks for none.';
+      throw edition.config.source.error(['listen', 'tls'], cause, 'Add "client_ca" under "tls".');
+    }
+  }
+
+  #checkExposure(entrance: Entrance, config: Config, isFirst: boolean): void {
     const { host, publicUrl, allowUnauthenticated, tls } = this.config;
-    const { config, tools } = this.gateway;
+    const { tools } = this.gateway;
     const exposed = [host, ...(publicUrl ? [new URL(publicUrl).hostname] : [])].find(
       (one) => !isLoopback(one),
     );
     if (exposed === undefined) return;
-    if (!tls && !publicUrl?.startsWith('https:')) {
+    if (isFirst && !tls && !publicUrl?.startsWith('https:')) {
       tools.logger.warn(
         'Traffic and credentials cross the network unencrypted. Set listen.tls, or put a TLS proxy in front.',
       );

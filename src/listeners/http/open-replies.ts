@@ -24,6 +24,12 @@ export class OpenReplies {
     reply.onClose(() => this.#replies.delete(reply));
   }
 
+  /** Ends the streams whose callers would no longer be let in. */
+  recheck(): void {
+    for (const [reply, { isStillValid }] of this.#replies)
+      void isStillValid?.().then((valid) => valid || reply.finish(401));
+  }
+
   close(): void {
     clearInterval(this.#timer);
   }
@@ -32,7 +38,7 @@ export class OpenReplies {
     for (const [reply, watch] of this.#replies) {
       if (watch.seenBefore || reply.streaming) reply.keepAlive();
       watch.seenBefore = true;
-      void watch.isStillValid?.().then((valid) => valid || reply.finish(401));
     }
+    this.recheck();
   }
 }

@@ -5,12 +5,14 @@ import { Peer } from '../../protocol/peer.js';
 import type { Wire } from '../../protocol/wire.js';
 import type { Logger } from '../../telemetry/logger.js';
 import type { Mask } from '../../telemetry/mask.js';
+import type { RecentOutput } from '../recent-output.js';
 import { ServerLog } from './server-log.js';
 
 export interface ConnectionTools {
   readonly limits: Limits;
   readonly logger: Logger;
   readonly mask: Mask;
+  readonly output: RecentOutput;
   /** The gateway has more clients than one. */
   readonly manyClients: boolean;
 }
@@ -37,7 +39,9 @@ export abstract class Connection implements Endpoint, Wire {
   ) {
     this.label = `Server "${name}"`;
     this.logger = tools.logger.child({ server: name });
-    this.log = new ServerLog(this.logger, tools.mask);
+    this.log = new ServerLog(this.logger, tools.mask, (line) =>
+      tools.output.add(name, 'stderr', line),
+    );
     this.peer = new Peer(this, {
       label: this.label,
       limits: tools.limits,

@@ -6,6 +6,7 @@ import spawn from 'cross-spawn';
 import type { Launch } from '../../config/model.js';
 import { settlesWithin } from '../../protocol/duration.js';
 import { environmentFor } from './environment.js';
+import { canLimitResources, guardResources } from './resource-guard.js';
 
 /** Clients allow a server two seconds between SIGTERM and SIGKILL, and we must finish inside them. */
 const KILL_AFTER_MS = 1000;
@@ -13,11 +14,17 @@ const POLL_MS = 20;
 const WINDOWS = process.platform === 'win32';
 
 export type Exit =
-  | { readonly started: true; readonly code: number | null; readonly signal: NodeJS.Signals | null }
+  | {
+      readonly started: true;
+      readonly code: number | null;
+      readonly signal: NodeJS.Signals | null;
+      readonly overLimit: boolean;
+    }
   | { readonly started: false; readonly reason: string };
 
 export function describeExit(exit: Exit): string {
   if (!exit.started) return `could not be started: ${exit.reason}`;
+  if (exit.overLimit) return 'was ended for using more than its memory limit';
   return exit.signal ? `was ended by ${exit.signal}` : `exited with code ${exit.code}`;
 }
 
@@ -35,6 +42,8 @@ export class ProcessGroup {
   /** Resolves when the first process has exited. */
   readonly exited: Promise<Exit>;
   readonly #child: ChildProcess;
+  #overLimit = false;
+  #unguard: (() => void) | undefined;
   #terminated: Promise<void> | undefined;
 
   /** @throws when the system refuses outright, as for a NUL in an argument */
@@ -49,7 +58,9 @@ export class ProcessGroup {
       windowsHide: true,
     });
     this.exited = new Promise((resolve) => {
-      child.on('exit', (code, signal) => resolve({ started: true, code, signal }));
+      child.on('exit', (code, signal) =>
+        resolve({ started: true, code, signal, overLimit: this.#overLimit }),
+      );
       child.on('error', (error) => resolve({ started: false, reason: explain(error, launch) }));
     });
     if (!child.stdin || !child.stdout) throw new Error('no file descriptors are left');
@@ -58,6 +69,14 @@ export class ProcessGroup {
     this.stdout = child.stdout;
     this.stderr = child.stderr;
     alive.add(this);
+    if (!launch.limits || child.pid === undefined || !canLimitResources()) return;
+    this.#unguard = guardResources(child.pid, launch.limits, {
+      signal: (signal) => this.signal(signal),
+      outOfMemory: () => {
+        this.#overLimit = true;
+        this.signal('SIGKILL');
+      },
+    });
   }
 
   get pid(): number | undefined {
@@ -66,12 +85,14 @@ export class ProcessGroup {
 
   /** Closes stdin, which tells a server to leave, and ends whatever is left after `graceMs`. */
   async stop(graceMs: number): Promise<void> {
+    this.#unguard?.();
     this.stdin.end();
     await settlesWithin(this.exited, graceMs);
     await this.terminate();
   }
 
   terminate(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    this.#unguard?.();
     this.#terminated ??= this.#escalate(signal);
     return this.#terminated;
   }

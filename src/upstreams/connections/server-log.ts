@@ -16,6 +16,7 @@ export class ServerLog {
   constructor(
     private readonly logger: Logger,
     private readonly mask: Mask,
+    private readonly keep: (line: string) => void,
   ) {}
 
   drain(stderr: Readable): void {
@@ -44,7 +45,10 @@ export class ServerLog {
   #stderr(line: string): void {
     if (line.trim() === '') return;
     if (this.#recent.push(line) > RECENT_LINES) this.#recent.shift();
-    if (this.#admit()) this.logger.info(this.#tidy(line));
+    if (!this.#admit()) return;
+    const tidy = this.#tidy(line);
+    this.logger.info(tidy);
+    this.keep(tidy);
   }
 
   /** Masked before it is cut, as half a secret would no longer be recognised. */
