@@ -64,13 +64,13 @@ export interface Retention {
   readonly tips: Readonly<Record<string, Tip>>;
 }
 
-/** The hash that a line should end with. */
-export const hashOfLine = (line: string) => hash('sha256', `${line.slice(0, -SEAL_LENGTH)}}`);
+/** Whether a line ends with its own hash. */
+export const isSealed = (line: string) =>
+  hash('sha256', `${line.slice(0, -SEAL_LENGTH)}}`) === line.slice(-66, -2);
 
-const HEAD = /^\{"v":(\d+),"time":"([^"]{24})","id":"([^"]{36})","event":"([a-z]+)"/;
-const TAIL =
-  /^,"chain":"([\da-f-]{36})","seq":([1-9]\d{0,14}),"prev":"(.{64})","hash":"(.{64})"\}$/;
-const LONGEST_TAIL = 220;
+const HEAD = /^\{"v":\d,"time":"[^"]{24}","id":"[^"]{36}","event":"[a-z]+"/;
+/** Each of these is at a fixed distance from one end of the line, or from `seq`. */
+const [TIME, ID, EVENT, PREV, CHAIN] = [15, 47, 94, -149, -46];
 
 export interface Frame extends Tip {
   readonly version: number;
@@ -83,19 +83,26 @@ export interface Frame extends Tip {
 
 /** The members at a line's two ends, read without parsing what lies between. */
 export function frameOf(line: string): Frame | undefined {
-  const head = HEAD.exec(line);
-  const tail =
-    head && TAIL.exec(line.slice(line.indexOf(',"chain":"', line.length - LONGEST_TAIL)));
-  if (!head || !tail) return undefined;
+  if (!HEAD.test(line) || !line.endsWith('"}')) return undefined;
+  const prev = line.length + PREV;
+  let digits = prev;
+  while (digits > prev - 16 && line.charCodeAt(digits - 1) !== 0x3a) digits--;
+  const chain = digits - '","seq":'.length + CHAIN;
+  const seq = Number(line.slice(digits, prev));
+  const isLaidOut =
+    line.startsWith(',"prev":"', prev) &&
+    line.startsWith('","hash":"', line.length - SEAL_LENGTH - 1) &&
+    line.startsWith(',"chain":"', chain);
+  if (!isLaidOut || !Number.isSafeInteger(seq) || seq < 1) return undefined;
   return {
-    version: Number(head[1]),
-    time: head[2] as string,
-    id: head[3] as string,
-    event: head[4] as string,
-    chain: tail[1] as string,
-    seq: Number(tail[2]),
-    prev: tail[3] as string,
-    hash: tail[4] as string,
+    version: line.charCodeAt(5) - 0x30,
+    time: line.slice(TIME, TIME + 24),
+    id: line.slice(ID, ID + 36),
+    event: line.slice(EVENT, line.indexOf('"', EVENT)),
+    chain: line.slice(chain + 10, chain + 46),
+    seq,
+    prev: line.slice(prev + 9, prev + 73),
+    hash: line.slice(-66, -2),
   };
 }
 
@@ -122,7 +129,7 @@ export function untangle(line: string): string[] {
     tries++, start = line.lastIndexOf(START, start - 1)
   ) {
     const last = line.slice(start);
-    if (frameOf(last)?.hash === hashOfLine(last)) return [...untangle(line.slice(0, start)), last];
+    if (frameOf(last) && isSealed(last)) return [...untangle(line.slice(0, start)), last];
   }
   return [line];
 }

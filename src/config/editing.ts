@@ -1,6 +1,14 @@
 // Changes the servers in a config file, and leaves the rest of it as it was written.
 import { randomUUID } from 'node:crypto';
-import { chmodSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
 import type { JsonObject } from '../protocol/json.js';
@@ -9,7 +17,6 @@ import { ConfigError, suggest } from './config-error.js';
 import { unknownScopes } from './consistency.js';
 import { configFrom } from './load.js';
 import { OWN_SERVER } from './operations.js';
-import { readText } from './read-text.js';
 import { YamlFile } from './yaml-file.js';
 
 export type ServerEdit =
@@ -33,14 +40,14 @@ export function editServers(
 ): Promise<void> {
   const target = realpathSync(file);
   return new PrivateFile(target, 0).locked(async () => {
-    const before = readText(file);
-    const after = edited(new YamlFile(file, before), edit);
+    const before = readFileSync(file);
+    const after = edited(YamlFile.read(file), edit);
     const config = configFrom(new YamlFile(file, after), dirname(resolve(file)));
     const problems = [
       ...unknownScopes(config, [...config.upstreams.map(({ name }) => name), OWN_SERVER]),
     ];
     if (problems.length > 0) throw new ConfigError(problems);
-    replace(target, after);
+    replace(target, before.includes('\r') ? after.replaceAll('\n', '\r\n') : after);
     await accept?.().catch((error) => {
       replace(target, before);
       throw error;
@@ -49,7 +56,7 @@ export function editServers(
 }
 
 function edited(source: YamlFile, edit: ServerEdit): string {
-  const document = parseDocument(source.text.replaceAll('\r\n', '\n'), { merge: true });
+  const document = parseDocument(source.text, { merge: true });
   const servers = serversIn(document, source);
   const names = servers.items.map((item) => (isMap(item) ? String(item.get('name')) : ''));
   const name = 'add' in edit ? edit.add.name : 'update' in edit ? edit.update : edit.remove;
@@ -81,13 +88,12 @@ function edited(source: YamlFile, edit: ServerEdit): string {
       else if (value === null && servers.hasIn([at, ...path])) servers.deleteIn([at, ...path]);
     }
   }
-  const text = isJson(source.text)
+  return isJson(source.text)
     ? `${JSON.stringify(document.toJS(), null, 2)}\n`
     : document.toString({
         lineWidth: 0,
         flowCollectionPadding: /\[ \S/.test(source.text) || !/\[\S/.test(source.text),
       });
-  return source.text.includes('\r\n') ? text.replace(/\n/g, '\r\n') : text;
 }
 
 function serversIn(document: Document, source: YamlFile): YAMLSeq {
@@ -109,7 +115,7 @@ function isJson(text: string): boolean {
   }
 }
 
-function replace(target: string, text: string): void {
+function replace(target: string, text: string | Buffer): void {
   const draft = `${target}.${randomUUID()}`;
   try {
     writeFileSync(draft, text, { mode: 0o600, flush: true });

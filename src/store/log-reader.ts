@@ -8,6 +8,8 @@ import { rotatedFiles } from './rotation.js';
 /** A writer notices within this time that its file was rotated. */
 export const ROTATION_NOTICE_MS = 100;
 const SETTLED_MS = 5 * ROTATION_NOTICE_MS;
+/** Its text must stay small enough for V8 to collect it young. */
+const CHUNK_BYTES = 120 * 1024;
 const HEAD_BYTES = 80;
 const MAX_LINE_BYTES = 128 * 1024 * 1024;
 
@@ -93,9 +95,13 @@ async function* linesOf(
   const isCompressed = file.endsWith('.gz');
   let head = isCompressed ? '' : await headOf(handle);
   let offset = isCompressed || !head.startsWith(from.head) ? 0 : from.offset;
-  const raw = handle.createReadStream({ start: offset, autoClose: false });
+  const raw = handle.createReadStream({
+    start: offset,
+    autoClose: false,
+    highWaterMark: CHUNK_BYTES,
+  });
   const source: Readable = isCompressed
-    ? pipeline(raw, createGunzip({ chunkSize: 65_536 }), () => {})
+    ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
     : raw;
   let unended: Buffer[] = [];
   let unendedBytes = 0;

@@ -4,7 +4,7 @@ import {
   FORMAT_VERSION,
   type Frame,
   frameOf,
-  hashOfLine,
+  isSealed,
   isTorn,
   NO_HASH,
   parseRecord,
@@ -55,13 +55,16 @@ export class Verifier {
     private readonly witness: Witness,
   ) {}
 
-  async read(file: string, lines: readonly string[]): Promise<void> {
+  /** @param sealed which lines end with their own hash, if that is known */
+  async read(file: string, lines: readonly string[], sealed?: Uint8Array): Promise<void> {
     if (file !== this.#file) [this.#file, this.#line] = [file, 0];
-    for (const line of lines) {
+    for (const [at, line] of lines.entries()) {
       this.#line++;
       const frame = frameOf(line);
       const signed =
-        frame?.hash === hashOfLine(line) ? this.#link(frame, line) : this.#readDamaged(line);
+        frame && (sealed?.[at] ?? isSealed(line))
+          ? this.#link(frame, line)
+          : this.#readDamaged(line);
       if (signed) await signed;
     }
   }
@@ -96,7 +99,7 @@ export class Verifier {
   async #readDamaged(written: string): Promise<void> {
     for (const line of untangle(written)) {
       const frame = frameOf(line);
-      const isWhole = frame?.hash === hashOfLine(line);
+      const isWhole = isSealed(line);
       if (frame && !isWhole)
         this.#fault({
           ...this.#at(frame),

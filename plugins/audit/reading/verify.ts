@@ -1,12 +1,14 @@
 import { type CommandHost, logsAt, type Output, readLog, visible } from 'gatekit/plugin';
 import { describeFinding, type Verification } from './findings.js';
 import { Progress } from './progress.js';
+import { SealCheck } from './seal-check.js';
 import { Signatures } from './signatures.js';
 import { keysFor, logsFor, type SourceFlags } from './sources.js';
 import { Verifier } from './verifier.js';
 import { Witness } from './witness.js';
 
 const SHOWN = 10;
+const BATCHES_AHEAD = 8;
 
 export interface VerifyFlags extends SourceFlags {
   readonly strict?: boolean;
@@ -25,14 +27,24 @@ export async function verifyLogs(
   for (const file of logsAt(flags.checkpoints ?? [])) await witness.read(file, signatures);
   const verifier = new Verifier(signatures, witness);
   const progress = new Progress('Verifying', logs);
+  const seals = new SealCheck();
+  const ahead: { file: string; lines: string[]; sealed: Promise<Uint8Array> }[] = [];
+  const follow = async (count: number) => {
+    for (const { file, lines, sealed } of ahead.splice(0, count)) {
+      await verifier.read(file, lines, await sealed);
+      onLines?.(lines);
+    }
+  };
   try {
     for (const log of logs) {
       for await (const { file, lines } of readLog(log, progress)) {
-        await verifier.read(file, lines);
-        onLines?.(lines);
+        ahead.push({ file, lines, sealed: seals.check(lines) });
+        if (ahead.length > BATCHES_AHEAD) await follow(1);
       }
     }
+    await follow(ahead.length);
   } finally {
+    await seals.close();
     progress.clear();
   }
   return verifier.finish(flags);

@@ -102,7 +102,7 @@ export function tools(shell: Shell): Page {
       more,
       matching.length > MAX_ROWS
         ? `The first ${MAX_ROWS} of ${matching.length}`
-        : `${matching.length} tools`,
+        : `${matching.length} of ${all.length}`,
     );
   }
 
