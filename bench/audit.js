@@ -26,7 +26,7 @@ async function projectWith(records) {
     join(folder, 'gatekit.yaml'),
     'pipeline: [{ use: authn, with: { local: { subject: dev } } }, { use: pii }, { use: audit }]',
   );
-  const config = loadConfig(join(folder, 'gatekit.yaml'));
+  const config = await loadConfig(join(folder, 'gatekit.yaml'));
   const pipeline = await createPluginLoader({ config, servers: [], logLevel: 'error' }).load();
   const session = {
     id: crypto.randomUUID(),

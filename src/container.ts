@@ -3,14 +3,16 @@ import 'reflect-metadata';
 import { EventEmitter } from 'node:events';
 import { container, type DependencyContainer, instancePerContainerCachingFactory } from 'tsyringe';
 import { Approvals } from './approvals/approvals.js';
+import { formatProblem } from './config/config-error.js';
 import type { Config, LogLevel } from './config/model.js';
 import { type Edition, Gateway } from './pipeline/gateway.js';
 import type { PipelineServices } from './pipeline/plugin-host.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
 import { Reloader } from './pipeline/reloader.js';
+import { messageOf } from './protocol/errors.js';
 import { type Backend, openBackend } from './store/backend.js';
 import { Signer } from './store/signer.js';
-import { createLogger, type Logger } from './telemetry/logger.js';
+import { createLogFile, createLogger, type Logger } from './telemetry/logger.js';
 import { SecretMask } from './telemetry/mask.js';
 import { MetricsRegistry } from './telemetry/metrics.js';
 import type { ConnectionTools } from './upstreams/connections/connection.js';
@@ -23,7 +25,7 @@ export interface Setting {
   readonly logLevel: LogLevel;
   readonly readableLog: boolean;
   /** For a gateway that keeps running: the same, from the files as they are now. @throws ConfigError */
-  reread?(): Pick<Setting, 'config' | 'servers' | 'logLevel'>;
+  reread?(): Promise<Pick<Setting, 'config' | 'servers' | 'logLevel'>>;
 }
 
 /** A gateway with what only a running one has. */
@@ -78,6 +80,7 @@ function factories({ config, logLevel, readableLog, reread }: Setting): Factorie
 
 /** @throws ConfigError when a plugin cannot be set up */
 export async function createGateway(setting: Setting): Promise<Running> {
+  checkLogFile(setting.config);
   const get = compose(setting);
   const [logger, backend, services] = [get('logger'), get('backend'), get('pipelineServices')];
   // A promise that a plugin or an embedded server forgot must not end every caller's session.
@@ -89,6 +92,7 @@ export async function createGateway(setting: Setting): Promise<Running> {
     { config, servers }: Pick<Setting, 'config' | 'servers'>,
     stamps?: Map<string, string>,
   ): Promise<Edition> {
+    for (const warning of config.warnings) logger.warn(formatProblem(warning));
     const ownTools =
       config.management &&
       (await import('./management/tools.js')).managementTools(config, () => reloader);
@@ -102,10 +106,10 @@ export async function createGateway(setting: Setting): Promise<Running> {
   const gateway = new Gateway(await prepare(setting), services, get('tools'));
   const { reread } = setting;
   if (reread) {
-    let next: ReturnType<typeof reread> = setting;
+    let next: Awaited<ReturnType<typeof reread>> = setting;
     reloader = new Reloader(gateway, {
-      read() {
-        next = reread();
+      async read() {
+        next = await reread();
         get('mask').add(next.config.secrets);
         return next.config;
       },
@@ -121,6 +125,15 @@ export async function createGateway(setting: Setting): Promise<Running> {
     () => backend.close(),
   );
   return { gateway, reloader, metrics: get('metrics') };
+}
+
+function checkLogFile({ logFile, source }: Config): void {
+  try {
+    if (logFile) createLogFile(logFile);
+  } catch (error) {
+    const cause = `The log cannot be written: ${messageOf(error)}.`;
+    throw source.error(['log', 'file'], cause, 'Choose a file that this user can write.');
+  }
 }
 
 /** What is switched off is not loaded. */

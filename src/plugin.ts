@@ -11,18 +11,19 @@ export {
 export type { Output } from './cli/output.js';
 export type { CommandHost, PluginCommands, Project, ProjectEntry } from './cli/plugin-commands.js';
 export { suggest } from './config/config-error.js';
-export type { Path } from './config/yaml-file.js';
+export type { Path } from './config/source-file.js';
 export { createFilter, type FilterSpec } from './filter/create-filter.js';
 export { type DefinitionFinding, findInDefinitions } from './filter/definitions.js';
 export { type FilterOptions, filterSchema } from './filter/options.js';
 export { compileRules } from './filter/rules.js';
 export type * from './pipeline/contract.js';
-export { isRefusal } from './pipeline/refusal.js';
+export { isRefusal, type Refusal } from './pipeline/refusal.js';
 export {
   durationSchema,
   formatDuration,
   parseDuration,
   settlesWithin,
+  timerDelay,
 } from './protocol/duration.js';
 export { messageOf, RpcError } from './protocol/errors.js';
 export { ExactNumber } from './protocol/exact-number.js';

@@ -6,7 +6,10 @@ const server = { name: 'bench', tags: [], transport: 'stdio' };
 
 /** Returns a function that passes a result through a real pipeline of these entries. */
 export async function pipelineOf(...pipeline) {
-  const config = configFrom(new YamlFile('bench', JSON.stringify({ pipeline })), process.cwd());
+  const config = await configFrom(
+    new YamlFile('bench', JSON.stringify({ pipeline })),
+    process.cwd(),
+  );
   const setting = { config, servers: [server], logLevel: 'silent', readableLog: true };
   const loaded = await createPluginLoader(setting).load();
   const message = { direction: 'to-server', kind: 'request', params: {}, server };

@@ -85,10 +85,10 @@ const commands: PluginCommands = (host) => {
         repeated,
       )
       .option('--checkpoints <file>', 'what a second sink received, in any format', repeated)
-      .option('--partial', 'the files are only a stretch of the log');
+      .option('--partial', 'the files are only a stretch of the log')
+      .option('--strict', 'also fail for a torn line, or a chain that was never closed');
 
   verifying(reading('verify', 'check that no record was edited, removed, moved or forged'))
-    .option('--strict', 'also fail for a torn line, or a chain that was never closed')
     .addHelpText(
       'after',
       examples('verify', 'verify logs/ --key audit-key.pub.pem --checkpoints witness.log'),

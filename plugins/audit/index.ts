@@ -6,9 +6,10 @@ import {
   type Next,
   parseDuration,
   parseSize,
+  timerDelay,
 } from 'gatekit/plugin';
 import { AuditKey } from './keys.js';
-import { logPath, type Options, schema } from './options.js';
+import { bodiesIn, logPath, type Options, schema } from './options.js';
 import { Chain } from './writing/chain.js';
 import type { Housekeeping } from './writing/housekeeping.js';
 import { type FileTerms, LogFile } from './writing/log-file.js';
@@ -53,17 +54,21 @@ export default definePlugin<Options>({
     const recorder = new Recorder(
       file,
       new Chain(file, key, checkpoints.records),
-      { intervalMs: parseDuration(checkpoints.interval), durable },
+      { intervalMs: timerDelay(parseDuration(checkpoints.interval)), durable },
       host,
     );
-    const records = new Records(key, host, options.bodies ? options.max_body_bytes : undefined);
-    if (tidies) {
+    const records = new Records(key, host, bodiesIn(options), options.max_body_bytes);
+    const tidying = tidies ? await import('./writing/housekeeping.js') : undefined;
+
+    /** Only under a config that is in force: one that is just checked must delete nothing. */
+    function startTidying() {
+      if (!tidying || housekeeping) return;
       const terms = {
         compress: rotate.compress,
         maxAgeMs: retain.age ? parseDuration(retain.age) : NO_LIMIT,
         maxFiles: retain.files ?? NO_LIMIT,
       };
-      housekeeping = new (await import('./writing/housekeeping.js')).Housekeeping(path, terms, {
+      housekeeping = new tidying.Housekeeping(path, terms, {
         recorder,
         key,
         logger: host.logger,
@@ -87,8 +92,13 @@ export default definePlugin<Options>({
       observe(outcome) {
         if (recorder.keep(records.outcome(outcome)) && durable) recorder.sync();
       },
-      record: (event) =>
-        event.event === 'start' ? recorder.start() : recorder.keep(records.event(event)),
+      record(event) {
+        if (event.event !== 'admin' && event.outcome !== 'error') startTidying();
+        return event.event === 'start' ? recorder.start() : recorder.keep(records.event(event));
+      },
+      get obstacle() {
+        return recorder.isFailing ? 'The audit log cannot be written.' : undefined;
+      },
       routes: async () => (await import('./routes.js')).routes(path),
       async close() {
         await housekeeping?.close();

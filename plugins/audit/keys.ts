@@ -27,6 +27,7 @@ export class AuditKey {
 
   /** The configured key, or the one in `state_dir`, which is made on first use. */
   static open({ key_file: file }: Options, host: Host): AuditKey {
+    if (file) host.dependsOn(file);
     try {
       if (file) return new AuditKey(createPrivateKey(readFileSync(resolve(host.configDir, file))));
       const stored = storedKey(host);

@@ -1,7 +1,18 @@
 import { join, resolve } from 'node:path';
 import { durationSchema, type Host, sizeSchema } from 'gatekit/plugin';
 
-export const FORMATS = ['json', 'csv', 'text', 'cef', 'ocsf'] as const;
+export const FORMATS = [
+  'json',
+  'csv',
+  'text',
+  'cef',
+  'ocsf',
+  'classic-json',
+  'classic-csv',
+  'classic-text',
+] as const;
+const BODIES = ['params', 'result', 'error'] as const;
+export type Body = (typeof BODIES)[number];
 export type FormatName = (typeof FORMATS)[number];
 export const EVENTS = [
   'request',
@@ -15,7 +26,22 @@ export const EVENTS = [
   'checkpoint',
 ];
 
+export interface CsvOptions {
+  delimiter?: string;
+  quote?: string;
+  quoting?: 'minimal' | 'all' | 'nonnumeric' | 'none';
+  escape?: string;
+  null?: string;
+}
+
 export interface SinkOptions {
+  name?: string;
+  servers?: string[];
+  except?: string[];
+  rotate?: { size: string; files: number };
+  csv?: CsvOptions;
+  bodies?: string[];
+  max_body_bytes?: number;
   file?: string;
   syslog?: string;
   webhook?: string;
@@ -30,7 +56,7 @@ export interface SinkOptions {
 
 export interface Options {
   file?: string;
-  bodies: boolean;
+  bodies: boolean | Body[];
   max_body_bytes: number;
   durability: 'process' | 'fsync';
   key_file?: string;
@@ -48,8 +74,30 @@ const mapping = (properties: object, more: object = { default: {} }) => ({
 });
 const text = { type: 'string', minLength: 1 };
 
+const character = { type: 'string', pattern: '^[^\\w\\r\\n]$', expected: 'one sign' };
+const servers = { type: 'array', minItems: 1, items: text };
+
 const sink = mapping(
   {
+    name: text,
+    servers,
+    except: servers,
+    rotate: mapping(
+      { size: sizeSchema, files: { type: 'integer', minimum: 1, maximum: 1000 } },
+      { required: ['size', 'files'] },
+    ),
+    csv: mapping(
+      {
+        delimiter: character,
+        quote: character,
+        quoting: { enum: ['minimal', 'all', 'nonnumeric', 'none'] },
+        escape: character,
+        null: { type: 'string' },
+      },
+      {},
+    ),
+    bodies: { type: 'array', items: { enum: ['request', 'response', 'notification'] } },
+    max_body_bytes: { type: 'integer', minimum: 1 },
     file: text,
     syslog: {
       type: 'string',
@@ -74,7 +122,7 @@ const sink = mapping(
 export const schema = mapping(
   {
     file: text,
-    bodies: { type: 'boolean', default: false },
+    bodies: { type: ['boolean', 'array'], items: { enum: BODIES }, default: false },
     max_body_bytes: { type: 'integer', minimum: 1, maximum: 32 * 1024 * 1024, default: 65_536 },
     durability: { enum: ['process', 'fsync'], default: 'process' },
     key_file: text,
@@ -92,6 +140,9 @@ export const schema = mapping(
   },
   {},
 );
+
+export const bodiesIn = ({ bodies }: Options): readonly Body[] =>
+  bodies === true ? BODIES : bodies || [];
 
 export function logPath({ file }: Options, host: Pick<Host, 'configDir' | 'stateDir'>): string {
   return file ? resolve(host.configDir, file) : join(host.stateDir, 'audit.jsonl');

@@ -32,12 +32,22 @@ export interface AuditRecord {
   trace_id?: string;
   config?: string;
   decisions?: Decision[];
+  forwarded?: boolean;
+  bodies?: string;
   params?: JsonObject;
+  result?: JsonObject;
+  error?: JsonObject & { message?: string };
   details?: JsonObject;
   jws?: string;
   chain: string;
   seq: number;
   hash: string;
+}
+
+export function withoutBodies<T extends object>(record: T): T {
+  const bodies = { params: undefined, result: undefined, error: undefined, bodies: 'withheld' };
+  const hasBodies = 'params' in record || 'result' in record || 'error' in record;
+  return hasBodies ? { ...record, ...bodies } : record;
 }
 
 /** A place in a chain. */

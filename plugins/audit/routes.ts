@@ -1,7 +1,7 @@
 import { type PluginRoute, RpcError, readLog, rotatedFiles } from 'gatekit/plugin';
 import { EVENTS } from './options.js';
 import { OUTCOMES, parseTime, Selection } from './reading/selection.js';
-import { parseRecord } from './record.js';
+import { parseRecord, withoutBodies } from './record.js';
 
 const INVALID_PARAMS = -32602;
 const glob = { type: 'string', description: 'A glob.' };
@@ -16,7 +16,7 @@ export function routes(log: string) {
     method: 'GET',
     path: '/audit',
     role: 'viewer',
-    summary: 'The newest audit records that match, newest first.',
+    summary: 'The newest audit records that match, newest first. Only an admin gets their bodies.',
     input: {
       since: { ...time, default: '24h' },
       until: time,
@@ -28,7 +28,7 @@ export function routes(log: string) {
       event: { enum: EVENTS },
       limit: { type: 'integer', minimum: 1, maximum: 1000, default: 100 },
     },
-    async handle({ since: from, until: to, limit, ...words }) {
+    async handle({ since: from, until: to, limit, ...words }, _covers, role) {
       const [since, until] = [timeOf(from, false), timeOf(to, true)];
       const globs = Object.fromEntries(
         Object.entries(words).map(([name, value]) => [name, [value]]),
@@ -46,7 +46,7 @@ export function routes(log: string) {
       const records = [...newest, ...selection.unfinished()].flatMap(
         (line) => parseRecord(line) ?? [],
       );
-      return records
+      return (role === 'admin' ? records : records.map(withoutBodies))
         .reverse()
         .sort((a, b) => b.time.localeCompare(a.time))
         .slice(0, limit);

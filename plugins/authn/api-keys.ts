@@ -14,7 +14,13 @@ export class ApiKeys {
 
   constructor(options: Options, host: Host) {
     const digests = new Set<string>();
-    for (const [at, { sha256, expires }] of (options.api_keys ?? []).entries()) {
+    const listed = (options.api_keys ?? []).map(({ sha256, secret, ...key }, at) => {
+      if ((sha256 === undefined) !== (secret === undefined))
+        return { ...key, sha256: sha256 ?? hash('sha256', secret?.trim() ?? '') };
+      const cause = 'A key has either "sha256" or "secret".';
+      throw host.optionError(['api_keys', at], cause, 'Give its digest, as 64 hex digits.');
+    });
+    for (const [at, { sha256, expires }] of listed.entries()) {
       if (digests.has(sha256.toLowerCase())) {
         const cure = 'Give each subject a key of its own.';
         throw host.optionError(['api_keys', at, 'sha256'], 'This key is listed twice.', cure);
@@ -28,7 +34,7 @@ export class ApiKeys {
         );
       }
     }
-    this.#listed = byDigest(options.api_keys ?? []);
+    this.#listed = byDigest(listed);
     const file = keyFile(options, host);
     this.#stored = new ChangingFile(file.path, () => {
       const stored = file.read();

@@ -41,7 +41,7 @@ export interface MtlsOptions extends Grants {
 
 export interface Options {
   local?: { subject?: string; roles: string[] };
-  api_keys?: ApiKeyOptions[];
+  api_keys?: (Omit<ApiKeyOptions, 'sha256'> & { sha256?: string; secret?: string })[];
   keys_file?: string;
   jwt?: JwtOptions;
   introspection?: IntrospectionOptions;
@@ -83,6 +83,7 @@ const apiKey = mapping(
       pattern: '^[0-9a-fA-F]{64}$',
       expected: 'the SHA-256 digest of the key, as 64 hex digits',
     },
+    secret: { ...text, expected: 'a reference to the key itself, such as "${CI_KEY}"' },
     expires: {
       type: 'string',
       pattern: '^\\d{4}-\\d\\d-\\d\\d(T\\d\\d:\\d\\d(:\\d\\d(\\.\\d+)?)?(Z|[+-]\\d\\d:\\d\\d))?$',
@@ -91,8 +92,8 @@ const apiKey = mapping(
     ...grants,
   },
   {
-    required: ['subject', 'sha256'],
-    hints: { key: 'Give the digest of the key, under "sha256", never the key.' },
+    required: ['subject'],
+    hints: { key: 'Give the digest of the key under "sha256", or a variable under "secret".' },
   },
 );
 

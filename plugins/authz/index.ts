@@ -8,6 +8,7 @@ import {
   type TargetKind,
 } from 'gatekit/plugin';
 import { loadConfigured } from './load.js';
+import { nameOf, type Options, optionsSchema } from './options.js';
 import type { Policy, Ruling } from './policy.js';
 import { argumentsOf, type Question } from './question.js';
 import { review } from './review.js';
@@ -31,25 +32,13 @@ const LISTS = new Map<string, List>([
   ],
 ]);
 
-export default definePlugin<{ policies: string[] }>({
+export default definePlugin<Options>({
   name: 'authz',
   immutable: true,
-  schema: {
-    type: 'object',
-    additionalProperties: false,
-    required: ['policies'],
-    properties: {
-      policies: {
-        type: 'array',
-        minItems: 1,
-        items: { type: 'string', minLength: 1 },
-        expected: 'a list of policy files, such as [policies/team.yaml]',
-      },
-    },
-  },
+  schema: optionsSchema,
 
-  async setup({ policies }, host) {
-    const policy = await loadConfigured(policies, host);
+  async setup(options, host) {
+    const policy = await loadConfigured(options, host);
 
     function proceed(ctx: Context, next: Next) {
       const list = LISTS.get(ctx.method);
@@ -58,7 +47,7 @@ export default definePlugin<{ policies: string[] }>({
 
     return {
       needsDefinitions: policy.rules.some(({ condition }) => condition?.readsDefinition),
-      routes: async () => (await import('./routes.js')).routes(policy, policies.join(', '), host),
+      routes: async () => (await import('./routes.js')).routes(policy, nameOf(options), host),
       review: (offered) => review(policy.rules, offered),
       handle(ctx, next) {
         if (ctx.internal) return next();

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { type CheckedFile, glob, type Host, suggest } from 'gatekit/plugin';
+import { INLINE, type Options } from './options.js';
 import { Policy } from './policy.js';
 import { EFFECTS, policySchema, type WrittenPolicy } from './policy-file.js';
 import { Rule } from './rule.js';
@@ -9,11 +10,13 @@ import { Rule } from './rule.js';
 export async function loadPolicy(
   paths: readonly string[],
   source: Pick<Host, 'readFile' | 'configDir'>,
+  inline?: CheckedFile<WrittenPolicy>,
 ): Promise<Policy> {
   const files = paths.map((path) => ({
     name: basename(path),
     file: source.readFile<WrittenPolicy>(path, policySchema),
   }));
+  if (inline) files.push({ name: INLINE, file: inline });
   const rules: Rule[] = [];
   for (const { name, file } of files) rules.push(...(await rulesOf(name, file, source.configDir)));
   return new Policy(
@@ -23,7 +26,14 @@ export async function loadPolicy(
 }
 
 /** The policy of a pipeline entry. */
-export async function loadConfigured(paths: readonly string[], host: Host): Promise<Policy> {
+export async function loadConfigured(
+  { policies: paths = [], policy: value }: Options,
+  host: Host,
+): Promise<Policy> {
+  if (paths.length === 0 && !value) {
+    const cure = 'Add "policies" under "with": a list of files, such as [policies/team.yaml].';
+    throw host.optionError([], 'authz has no policy.', cure);
+  }
   for (const [at, path] of paths.entries()) {
     const file = resolve(host.configDir, path);
     host.dependsOn(file);
@@ -34,7 +44,14 @@ export async function loadConfigured(paths: readonly string[], host: Host): Prom
       "Paths start from the config file's folder.",
     );
   }
-  const policy = await loadPolicy(paths, host);
+  const policy = await loadPolicy(
+    paths,
+    host,
+    value && {
+      value,
+      error: (path, cause, cure) => host.optionError([INLINE, ...path], cause, cure),
+    },
+  );
   const servers = host.servers.map(({ name }) => name);
   // Only a warning, since one policy may serve several gateways.
   for (const { written, describe } of servers.length > 0 ? policy.rules : []) {

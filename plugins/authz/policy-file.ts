@@ -34,7 +34,11 @@ export const policySchema = {
   type: 'object',
   additionalProperties: false,
   expected: 'a mapping with the keys "default" and "rules"',
+  // A place to define anchors.
+  patternProperties: { '^x-': {} },
   properties: {
+    // For editors.
+    $schema: text,
     default: effect,
     vars: { type: 'object' },
     rules: {

@@ -18,7 +18,9 @@ function asOperator(
   output: Output,
   work: (gateway: Gateway) => Promise<number>,
 ) {
-  return reportingFailure(output, () => withGateway(loadConfig(options.config), options, work));
+  return reportingFailure(output, async () =>
+    withGateway(await loadConfig(options.config), options, work),
+  );
 }
 
 export function list(options: ConfigOptions, output: Output): Promise<number> {

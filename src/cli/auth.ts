@@ -14,7 +14,7 @@ import { reportingFailure } from './with-client.js';
 
 export function login(name: string, options: ConfigOptions & { browser: boolean }, output: Output) {
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    const config = await loadConfig(options.config);
     const { source } = serverNamed(name, config);
     if (source.kind !== 'url' || source.oauth?.grant !== 'authorization_code') {
       throw new ExitError(EXIT.usage, `Server "${name}" takes no login: ${methodOf(source)}.`);
@@ -44,7 +44,7 @@ export function login(name: string, options: ConfigOptions & { browser: boolean 
 
 export function logout(name: string, options: ConfigOptions, output: Output) {
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    const config = await loadConfig(options.config);
     const file = tokenFile(config.stateDir, serverNamed(name, config).name);
     await file.locked(() => file.remove());
     await output.print({ ok: true, name }, `No tokens for "${name}" are stored here now.`);
@@ -55,7 +55,7 @@ export function logout(name: string, options: ConfigOptions, output: Output) {
 
 export function status(name: string | undefined, options: ConfigOptions, output: Output) {
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    const config = await loadConfig(options.config);
     const remote = config.upstreams.filter(({ source }) => source.kind === 'url');
     const servers = (name === undefined ? remote : [serverNamed(name, config)]).map((one) =>
       describe(one, config),

@@ -11,7 +11,7 @@ import { forOneRun, reportingFailure, withClient } from './with-client.js';
 export function call(name: string, json: string, options: ConfigOptions, output: Output) {
   return reportingFailure(output, async () => {
     // Lazily, so that only the server that is called is started.
-    const config = forOneRun(loadConfig(options.config), { lazy: true });
+    const config = forOneRun(await loadConfig(options.config), { lazy: true });
     const text = json === '-' ? await readAll(process.stdin) : json;
     const args = parseArguments(text, config.limits.depth);
     return withClient(config, options, async (client) => {

@@ -1,3 +1,4 @@
+import { formatProblem } from '../config/config-error.js';
 import { loadConfig } from '../config/load.js';
 import { type Config, exchangesTokens } from '../config/model.js';
 import { createGateway } from '../container.js';
@@ -28,22 +29,24 @@ interface Findings {
 
 export function check(options: ConfigOptions & { offline?: boolean }, output: Output) {
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    // The report has the config's warnings, so the log need not.
+    const { warnings: remarks, ...loaded } = await loadConfig(options.config);
+    const config = { ...loaded, warnings: [] };
+    const conclude = (findings: Findings) =>
+      report({ ...config, warnings: remarks }, findings, output);
     const logLevel = options.logLevel ?? 'warn';
     if (config.upstreams.length === 0 && !config.management) {
       await (
         await createGateway({ config, servers: [], logLevel, readableLog: true })
       ).gateway.close();
-      return report(
-        config,
-        { warnings: ['The config names no server, so it is of use only with "wrap".'] },
-        output,
-      );
+      return conclude({
+        warnings: ['The config names no server, so it is of use only with "wrap".'],
+      });
     }
     if (options.offline) {
       const gateway = await openGateway(config, logLevel, true);
       await checkListener(gateway, config).finally(() => gateway.close());
-      return report(config, { warnings: gateway.pipeline.review([]) }, output);
+      return conclude({ warnings: gateway.pipeline.review([]) });
     }
     const oneRun = forOneRun(withoutDelegated(config), { lazy: false });
     return withClient(oneRun, { ...options, internal: true }, async (client) => {
@@ -60,7 +63,7 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
       const warnings = client.gateway.pipeline.review(
         servers.flatMap(({ offered }) => offered ?? []),
       );
-      return report(config, { servers, warnings, failure }, output);
+      return conclude({ servers, warnings, failure });
     });
   });
 }
@@ -118,7 +121,7 @@ async function report(
   { servers: examined = [], warnings: found = [], failure }: Findings,
   output: Output,
 ): Promise<number> {
-  const warnings = [...found, ...unenforcedLimits(config)];
+  const warnings = [...config.warnings.map(formatProblem), ...found, ...unenforcedLimits(config)];
   const servers = examined.map(({ offered, ...server }) => ({
     ...server,
     counts: offered && countsOf(offered),

@@ -1,16 +1,12 @@
 #!/usr/bin/env node
+import type { Writable } from 'node:stream';
 import { CommanderError } from 'commander';
-import { claimStdout } from '../listeners/stdout-guard.js';
-import { settlesWithin } from '../protocol/duration.js';
-import { messageOf } from '../protocol/errors.js';
+import { messageOf, startupFailure } from '../protocol/errors.js';
 import { EXIT, ExitError } from './exit.js';
 import { createProgram } from './program.js';
+import { runAndExit } from './run.js';
 
-const stdout = claimStdout();
-// A reader that has gone away is no reason to leave servers running.
-for (const stream of [stdout, process.stderr]) stream.on('error', () => {});
-
-async function run(): Promise<number> {
+async function run(stdout: Writable): Promise<number> {
   let exitCode: number = EXIT.success;
   try {
     const program = await createProgram(stdout, (code) => {
@@ -29,14 +25,11 @@ async function run(): Promise<number> {
       (command === 'serve' && !args.some((arg) => arg.startsWith('--http')))
     ) {
       const { tellClient } = await import('../listeners/startup-failure.js');
-      await tellClient(stdout, messageOf(error));
+      await tellClient(stdout, startupFailure([messageOf(error)]));
     }
     if (isUsage) return EXIT.usage;
     return error instanceof ExitError ? error.exitCode : EXIT.failure;
   }
 }
 
-const exitCode = await run();
-// Exiting outright, since a plugin may have left a timer or a socket open.
-await settlesWithin(new Promise((resolve) => process.stderr.write('', resolve)), 200);
-process.exit(exitCode);
+await runAndExit(run);

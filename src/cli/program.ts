@@ -2,14 +2,13 @@ import type { Writable } from 'node:stream';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Address } from '../config/listen.js';
 import { LOG_LEVELS } from '../config/model.js';
-import { collectWords } from '../text/words.js';
 import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
+import { examples } from './help.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { Output, table } from './output.js';
 import { addPluginCommands } from './plugin-commands.js';
-
-const examples = (...lines: string[]) => `\nExamples:\n${lines.map((l) => `  ${l}`).join('\n')}`;
+import { addSetUpCommands } from './set-up-commands.js';
 
 /** The commands and their help. Each command's code is imported only when it is called. */
 export async function createProgram(
@@ -35,7 +34,12 @@ export async function createProgram(
       .command(name)
       .summary(summary)
       .option('-c, --config <file>', 'the config file', 'gatekit.yaml')
-      .addOption(logLevel());
+      .addOption(logLevel())
+      .hook('preAction', async (command) => {
+        if (command.getOptionValueSource('config') !== 'default') return;
+        const { defaultConfig } = await import('../config/foreign/open.js');
+        command.setOptionValue('config', await defaultConfig(command.getOptionValue('config')));
+      });
   const printing = (name: string, summary: string, parent = program) =>
     configured(name, summary, parent).option('--json', 'print JSON');
   const output = ({ json = false }) => new Output(stdout, json);
@@ -43,11 +47,16 @@ export async function createProgram(
   configured('serve', 'run the gateway')
     .description('Serve the configured servers, behind the pipeline, on stdio or over HTTP.')
     .option('--http <[host:]port>', 'serve HTTP there, whatever the config says', parseAddress)
+    .option('--bridge-config <file>', 'serve a Foxxy Bridge file as the bridge would')
+    .option('--allow-command-substitution', 'let such a file use $(…)')
     .addHelpText(
       'after',
       examples('gatekit serve --config /etc/gatekit/gatekit.yaml', 'gatekit serve --http 8080'),
     )
-    .action(async (options) => exitWith(await (await import('./serve.js')).serve(options, stdout)));
+    .action(async ({ bridgeConfig, ...options }) => {
+      const bridge = bridgeConfig && { config: bridgeConfig, from: 'foxxy' };
+      exitWith(await (await import('./serve.js')).serve({ ...options, ...bridge }, stdout));
+    });
 
   program
     .command('wrap')
@@ -120,39 +129,7 @@ export async function createProgram(
       exitWith(await (await import('./auth.js')).status(server, options, output(options))),
     );
 
-  const servers = program.command('servers').summary("add and remove the config's servers");
-  printing('add', 'add a server, and keep the rest of the file as it is', servers)
-    .usage('[options] <name> [-- <command> [args...]]')
-    .argument('<name>', 'its name in the config')
-    .argument(
-      '[command...]',
-      'its program and arguments; with --git, in place of the one that is found',
-    )
-    .option('--url <url>', 'a remote server')
-    .option('--git <url>', 'clone a repository into state_dir, and install and build it')
-    .option('--ref <ref>', 'its branch or tag')
-    .option(
-      '--env <name=value>',
-      'a variable; repeat it for several',
-      (pair, pairs: string[] = []) => [...pairs, pair],
-    )
-    .option('--tag <tag>', 'a tag; likewise', collectWords)
-    .addHelpText(
-      'after',
-      examples(
-        'gatekit servers add memory -- npx -y @modelcontextprotocol/server-memory',
-        'gatekit servers add tickets --url https://tickets.example.com/mcp',
-        "gatekit servers add notes --git https://example.com/team/notes.git --env 'TOKEN=${NOTES_TOKEN}'",
-      ),
-    )
-    .action(async (name, command, options) =>
-      exitWith(await (await import('./servers.js')).add(name, command, options, output(options))),
-    );
-  printing('remove', 'remove a server', servers)
-    .argument('<name>', 'its name in the config')
-    .action(async (name, options) =>
-      exitWith(await (await import('./servers.js')).remove(name, options, output(options))),
-    );
+  addSetUpCommands({ program, printing, output, exitWith });
 
   const approvals = program.command('approvals').summary('answer the calls that wait in the queue');
   printing('list', 'show each waiting call with its arguments', approvals).action(async (options) =>

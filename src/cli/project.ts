@@ -105,8 +105,8 @@ async function survey(config: Config, options: ConfigOptions): Promise<Survey> {
   return found;
 }
 
-export function openProject(options: ConfigOptions): Project {
-  const config = loadConfig(options.config);
+export async function openProject(options: ConfigOptions): Promise<Project> {
+  const config = await loadConfig(options.config);
   const setting = settingOf(config, options);
   const loader = createPluginLoader(setting);
   return {

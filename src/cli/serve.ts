@@ -1,6 +1,5 @@
 import type { Writable } from 'node:stream';
-import type { Address } from '../config/listen.js';
-import { loadConfig } from '../config/load.js';
+import { type LoadOptions, loadConfig } from '../config/load.js';
 import type { HttpConfig } from '../config/model.js';
 import { createGateway, type Running } from '../container.js';
 import { whenSignalled } from '../listeners/signals.js';
@@ -14,18 +13,22 @@ import { type ConfigOptions, checkedServersOf } from './open-gateway.js';
 const ENDING = ['SIGTERM', 'SIGINT'] as const;
 
 export async function serve(
-  options: ConfigOptions & { http?: Address },
+  options: ConfigOptions & LoadOptions,
   stdout: Writable,
 ): Promise<number> {
-  const reread = () => {
-    const config = loadConfig(options.config, options.http);
+  const reread = async () => {
+    const config = await loadConfig(options.config, options);
     return {
       config,
       servers: checkedServersOf(config),
       logLevel: options.logLevel ?? config.logLevel ?? 'info',
     };
   };
-  const running = await createGateway({ ...reread(), readableLog: process.stderr.isTTY, reread });
+  const running = await createGateway({
+    ...(await reread()),
+    readableLog: process.stderr.isTTY,
+    reread,
+  });
   const { gateway, reloader } = running;
   const { http, admin } = gateway.config;
   process.on('SIGHUP', () => void reloader?.reload('SIGHUP'));

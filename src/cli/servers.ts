@@ -1,8 +1,11 @@
 import { rmSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
-import { editServers, literal } from '../config/editing.js';
+import { editServers } from '../config/editing.js';
 import { loadConfig } from '../config/load.js';
+import { masked } from '../config/masked.js';
+import { literal } from '../config/template.js';
 import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
+import { createMask } from '../telemetry/mask.js';
 import { recordAct } from './acts.js';
 import { EXIT, ExitError } from './exit.js';
 import { installFromGit } from './git-server.js';
@@ -34,7 +37,7 @@ export function add(
   const env = options.env && Object.fromEntries(options.env.map(variableOf));
 
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    const config = await loadConfig(options.config);
     const at = config.upstreams.findIndex((upstream) => upstream.name === name);
     if (at !== -1)
       throw config.source.error(
@@ -56,14 +59,15 @@ export function add(
       { ok: true, name, command, commit: installed?.commit },
       `Added "${name}" to ${options.config}. "gatekit check" tries it.`,
     );
-    await recordAct(config, 'servers.add', { server: name, commit: installed?.commit });
+    const added = masked({ server: name, command, url, git, env }, createMask(config.secrets));
+    await recordAct(config, 'servers.add', { ...added, commit: installed?.commit });
     return EXIT.success;
   });
 }
 
 export function remove(name: string, options: ConfigOptions, output: Output): Promise<number> {
   return reportingFailure(output, async () => {
-    const config = loadConfig(options.config);
+    const config = await loadConfig(options.config);
     await editServers(options.config, { remove: name });
     const source = config.upstreams.find((upstream) => upstream.name === name)?.source;
     // It may hold the server's own data.

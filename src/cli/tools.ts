@@ -9,17 +9,21 @@ import { forOneRun, reportingFailure, withClient } from './with-client.js';
 const SUMMARY_LENGTH = 72;
 
 export function tools(options: ConfigOptions, output: Output): Promise<number> {
-  return reportingFailure(output, () =>
-    withClient(forOneRun(loadConfig(options.config), { lazy: false }), options, async (client) => {
-      await client.open();
-      const result = await client.request('tools/list');
-      const rows = [...entriesOf(TOOLS, result)].map(([name, { description }]) => [
-        name,
-        typeof description === 'string' ? summarise(description) : '',
-      ]);
-      await output.print(result, rows.length > 0 ? table(rows) : 'No tools are visible.');
-      return EXIT.success;
-    }),
+  return reportingFailure(output, async () =>
+    withClient(
+      forOneRun(await loadConfig(options.config), { lazy: false }),
+      options,
+      async (client) => {
+        await client.open();
+        const result = await client.request('tools/list');
+        const rows = [...entriesOf(TOOLS, result)].map(([name, { description }]) => [
+          name,
+          typeof description === 'string' ? summarise(description) : '',
+        ]);
+        await output.print(result, rows.length > 0 ? table(rows) : 'No tools are visible.');
+        return EXIT.success;
+      },
+    ),
   );
 }
 

@@ -26,7 +26,7 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   if (!SERVER_NAME.test(name))
     throw new ExitError(EXIT.usage, `--name must be ${SERVER_NAME_RULE}.`);
   const reread = () => settingOf(name, options);
-  const { config, written, servers, logLevel } = reread();
+  const { config, written, servers, logLevel } = await reread();
   const [info] = servers;
   const { gateway, reloader } = await createGateway({
     config,
@@ -59,8 +59,9 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   return exit.signal ? 128 + constants.signals[exit.signal] : (exit.code ?? EXIT.failure);
 }
 
-function settingOf(name: string, options: WrapOptions) {
-  const written = options.config === undefined ? auditOnly() : loadConfig(options.config);
+async function settingOf(name: string, options: WrapOptions) {
+  const written =
+    options.config === undefined ? await auditOnly() : await loadConfig(options.config);
   const listed = written.upstreams.find((upstream) => upstream.name === name);
   // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
   const foreignScopes = [...unknownScopes(written, [name])];
@@ -76,7 +77,7 @@ function settingOf(name: string, options: WrapOptions) {
   };
 }
 
-function auditOnly(): Config {
+function auditOnly(): Promise<Config> {
   const { XDG_STATE_HOME = '' } = process.env;
   const stateHome = isAbsolute(XDG_STATE_HOME)
     ? XDG_STATE_HOME

@@ -4,11 +4,11 @@ import { listenProblems } from './listen.js';
 import type { Config } from './model.js';
 import { operationsProblems } from './operations.js';
 import type { WrittenConfig } from './schema.js';
+import type { SourceFile } from './source-file.js';
 import { shareOf } from './upstream.js';
 import { sourceProblems } from './upstream-source.js';
-import type { YamlFile } from './yaml-file.js';
 
-export function* inconsistencies(file: YamlFile, config: WrittenConfig): Generator<Problem> {
+export function* inconsistencies(file: SourceFile, config: WrittenConfig): Generator<Problem> {
   const { naming, upstreams, pipeline } = config;
   yield* listenProblems(file, config.listen);
   yield* operationsProblems(

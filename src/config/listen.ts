@@ -5,7 +5,7 @@ import { parseDuration } from '../protocol/duration.js';
 import type { Problem } from './config-error.js';
 import type { HttpConfig } from './model.js';
 import { duration, flag, httpUrl, listOf, mapping, port, text, whole } from './schema-parts.js';
-import type { YamlFile } from './yaml-file.js';
+import type { SourceFile } from './source-file.js';
 
 export interface Address {
   readonly host?: string;
@@ -25,6 +25,7 @@ export interface WrittenListen {
   tls?: { cert: string; key: string; client_ca?: string; client_cert?: 'required' | 'optional' };
   http2: boolean;
   sse: boolean;
+  status: boolean;
   max_connections: number;
   max_sessions: number;
   max_sessions_per_subject?: number;
@@ -57,6 +58,7 @@ export const listenSchema = mapping(
     ),
     http2: flag(false),
     sse: flag(true),
+    status: flag(false),
     max_connections: whole(10_000, 1),
     max_sessions: whole(10_000, 1),
     max_sessions_per_subject: whole(undefined, 1),
@@ -66,7 +68,7 @@ export const listenSchema = mapping(
   { default: {} },
 );
 
-export function* listenProblems(file: YamlFile, listen: WrittenListen): Generator<Problem> {
+export function* listenProblems(file: SourceFile, listen: WrittenListen): Generator<Problem> {
   if (listen.transport === undefined && listen.port !== undefined) {
     const cure = 'Add "transport: http", or "transport: stdio" to use it only with --http.';
     yield file.keyProblem(['listen', 'port'], 'There is a port, but no transport.', cure);
@@ -112,6 +114,7 @@ export function toHttpConfig(
     },
     http2: listen.http2,
     sse: listen.sse,
+    status: listen.status,
     maxConnections: listen.max_connections,
     maxSessions: listen.max_sessions,
     maxSessionsPerSubject: listen.max_sessions_per_subject ?? listen.max_sessions,

@@ -1,12 +1,16 @@
 import { dirname, resolve } from 'node:path';
 import { parseDuration } from '../protocol/duration.js';
 import { stampOf } from '../store/changing-file.js';
+import { createMask } from '../telemetry/mask.js';
 import { ConfigError } from './config-error.js';
 import { inconsistencies } from './consistency.js';
-import { expandVariables } from './expand.js';
+import { Expansion } from './expand.js';
+import { type ForeignOptions, openConfig } from './foreign/open.js';
 import { type Address, toHttpConfig } from './listen.js';
+import { looseAccess } from './loose-access.js';
 import type { Config, NamingConfig, PluginEntry } from './model.js';
 import { toOperations } from './operations.js';
+import { References } from './references.js';
 import {
   configSchema,
   type WrittenConfig,
@@ -14,25 +18,52 @@ import {
   type WrittenPlugin,
 } from './schema.js';
 import { credentialsOf, ownCredentialsOf, secretsAmong, upstreamSecretsAmong } from './secrets.js';
+import type { SourceFile } from './source-file.js';
 import { toUpstream } from './upstream.js';
 import { validate } from './validate.js';
-import { YamlFile } from './yaml-file.js';
 
-/**
- * @param http serves HTTP there, whatever the file says
- * @throws ConfigError
- */
-export function loadConfig(file: string, http?: Address): Config {
+export interface LoadOptions extends ForeignOptions {
+  /** Serves HTTP there, whatever the file says. */
+  readonly http?: Address;
+  /** For a text that is only checked: no file is read, and no command is run. */
+  readonly inert?: boolean;
+}
+
+/** Reads a gatekit.yaml, or a file in a format that is adapted to one. @throws ConfigError */
+export async function loadConfig(file: string, options: LoadOptions = {}): Promise<Config> {
   // Taken first, so that an edit during the read is seen as one.
-  const stamps = new Map([[resolve(file), stampOf(file)]]);
-  return { ...configFrom(YamlFile.read(file), dirname(resolve(file)), http), stamps };
+  const stamp = stampOf(file);
+  const { source, warnings, obstacles } = await openConfig(file, options);
+  if (obstacles.length > 0) throw new ConfigError(obstacles);
+  const config = await configFrom(source, dirname(resolve(file)), options);
+  return {
+    ...config,
+    stamps: new Map([[resolve(file), stamp], ...config.stamps]),
+    warnings: [...looseAccess(file), ...warnings, ...config.warnings],
+  };
 }
 
 /** @param directory what relative paths start from */
-export function configFrom(source: YamlFile, directory: string, http?: Address): Config {
-  const environment = { ...process.env, GATEKIT_CONFIG_DIR: directory };
-  const { value, substituted } = expandVariables(source, environment);
+export async function configFrom(
+  source: SourceFile,
+  directory: string,
+  { http, inert = false }: LoadOptions = {},
+): Promise<Config> {
+  const references = new References(source, directory, inert);
+  const expansion = new Expansion(source, await references.sources());
+  const value = await expansion.of(source.value);
+  const { substituted } = expansion;
+  source.mask = createMask(secretsAmong(substituted, []));
   const written = validate<WrittenConfig>(source, value, configSchema);
+  for (const [at, upstream] of written.upstreams.entries()) {
+    if (upstream.env_file === undefined || !upstream.command) continue;
+    const variables = await references.variablesIn(upstream.env_file, [
+      'upstreams',
+      at,
+      'env_file',
+    ]);
+    upstream.env = { ...variables, ...upstream.env };
+  }
   const problems = [...inconsistencies(source, written)];
   if (problems.length > 0) throw new ConfigError(problems);
 
@@ -41,7 +72,8 @@ export function configFrom(source: YamlFile, directory: string, http?: Address):
     source,
     directory,
     stateDir: resolve(directory, written.state_dir),
-    stamps: new Map(),
+    stamps: references.stamps,
+    warnings: [...references.warnings, ...expansion.warnings],
     ...toOperations(written, directory),
     http: toHttpConfig(written.listen, directory, http),
     limits: {
@@ -74,10 +106,11 @@ function toNaming({ style, separator = '__', ...naming }: WrittenNaming): Naming
 }
 
 function toPluginEntry(written: WrittenPlugin, index: number): PluginEntry {
-  const { use, servers, except, critical } = written;
+  const { use, label, servers, except, critical } = written;
   return {
     path: ['pipeline', index],
     use,
+    label,
     options: written.with ?? {},
     servers,
     except,

@@ -1,7 +1,8 @@
 // The one config model: paths are absolute, durations are milliseconds, defaults are filled in.
 import type { JsonObject } from '../protocol/json.js';
 import type { Limits } from '../protocol/limits.js';
-import type { Path, YamlFile } from './yaml-file.js';
+import type { Problem } from './config-error.js';
+import type { Path, SourceFile } from './source-file.js';
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
@@ -12,11 +13,13 @@ export type RestartWhen = 'never' | 'on-failure' | 'always';
 export const TOKEN_VARIABLE = 'GATEKIT_TOKEN';
 
 export interface Config {
-  readonly source: YamlFile;
+  readonly source: SourceFile;
   readonly directory: string;
   readonly stateDir: string;
   /** From each file that it was read from to the state that the file was in. */
   readonly stamps: ReadonlyMap<string, string>;
+  /** What the config's owner should know, though it runs. */
+  readonly warnings: readonly Problem[];
   /** Edits to those files, and to the plugins', are applied by themselves. */
   readonly watch: boolean;
   readonly logLevel?: LogLevel;
@@ -95,6 +98,7 @@ export interface HttpConfig {
   readonly tls?: { cert: string; key: string; clientCa?: string; requireClientCert: boolean };
   readonly http2: boolean;
   readonly sse: boolean;
+  readonly status: boolean;
   readonly maxConnections: number;
   readonly maxSessions: number;
   readonly maxSessionsPerSubject: number;
@@ -165,6 +169,8 @@ export interface UpstreamConfig {
   readonly prefix?: string;
   /** From a tool's own name to its whole exposed name. */
   readonly aliases: ReadonlyMap<string, string>;
+  /** From further whole names, which are not listed, to the own names that they call. */
+  readonly synonyms: ReadonlyMap<string, string>;
   readonly priority: number;
   readonly restart: RestartConfig;
   readonly health?: HealthConfig;
@@ -188,6 +194,8 @@ export interface PluginEntry {
   /** Where the entry stands in `Config.source`. */
   readonly path: Path;
   readonly use: string;
+  /** Tells its decisions from those of the plugin's other entries. */
+  readonly label?: string;
   readonly options: JsonObject;
   readonly servers?: readonly string[];
   readonly except?: readonly string[];

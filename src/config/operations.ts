@@ -4,7 +4,7 @@ import { isConfidential } from '../protocol/network.js';
 import type { Problem } from './config-error.js';
 import { type Config, LOG_LEVELS, type LogLevel } from './model.js';
 import { flag, httpUrl, listOf, mapping, port, text } from './schema-parts.js';
-import type { YamlFile } from './yaml-file.js';
+import type { SourceFile } from './source-file.js';
 
 /** The server that the management tools belong to, for policies and audit records. */
 export const OWN_SERVER = 'gatekit';
@@ -96,7 +96,7 @@ export const operationsProperties = {
 };
 
 export function* operationsProblems(
-  file: YamlFile,
+  file: SourceFile,
   written: WrittenOperations,
   servers: readonly string[],
 ): Generator<Problem> {

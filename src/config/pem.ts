@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import { messageOf } from '../protocol/errors.js';
-import type { Path, YamlFile } from './yaml-file.js';
+import type { Path, SourceFile } from './source-file.js';
 
 type Role = 'ca' | 'cert' | 'key';
 
@@ -12,7 +12,7 @@ type Role = 'ca' | 'cert' | 'key';
  * @throws ConfigError
  */
 export function readPemFiles(
-  source: YamlFile,
+  source: SourceFile,
   at: Path,
   files: Partial<Record<Role, string>>,
   caKey = 'ca',

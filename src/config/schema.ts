@@ -4,10 +4,11 @@ import { DEFAULT_LIMITS } from '../protocol/limits.js';
 import { listenSchema, type WrittenListen } from './listen.js';
 import type { Collisions } from './model.js';
 import { operationsProperties, type WrittenOperations } from './operations.js';
+import { referenceProperties, type WrittenReferences } from './references.js';
 import { duration, flag, mapping, namePart, text, whole } from './schema-parts.js';
 import { upstreamSchema, type WrittenUpstream } from './upstream.js';
 
-export interface WrittenConfig extends WrittenOperations {
+export interface WrittenConfig extends WrittenOperations, WrittenReferences {
   listen: WrittenListen;
   state_dir: string;
   limits: Record<'message_bytes' | 'depth' | 'pending_requests' | 'buffer_bytes', number>;
@@ -29,6 +30,7 @@ export interface WrittenNaming {
 
 export interface WrittenPlugin {
   use: string;
+  label?: string;
   with: JsonObject | null;
   servers?: string[];
   except?: string[];
@@ -41,6 +43,7 @@ const serverList = { type: 'array', items: text, minItems: 1 };
 const plugin = mapping(
   {
     use: { ...text, expected: 'a built-in plugin, a path or a package' },
+    label: text,
     with: {
       type: ['object', 'null'],
       default: null,
@@ -57,8 +60,11 @@ const plugin = mapping(
 
 export const configSchema = mapping(
   {
+    // For editors.
+    $schema: text,
     listen: listenSchema,
     state_dir: { ...text, default: '.gatekit' },
+    ...referenceProperties,
     ...operationsProperties,
     limits: mapping(
       {
@@ -92,7 +98,10 @@ export const configSchema = mapping(
   },
   {
     expected: 'a mapping with the keys "upstreams" and "pipeline"',
+    // A place to define anchors.
+    patternProperties: { '^x-': {} },
     hints: {
+      unresolved: 'Deal with each of these settings, then remove the key.',
       plugins: 'List plugins under "pipeline".',
       servers: 'List servers under "upstreams".',
       mcpServers: 'List servers under "upstreams".',

@@ -2,7 +2,7 @@ import { isAbsolute } from 'node:path';
 import type { WrittenOperations } from './operations.js';
 import type { WrittenUpstream } from './upstream.js';
 
-const SECRET_NAME = /KEY|TOKEN|SECRET|PASSW|PASS$|CREDENTIAL|AUTH(?!OR)|DSN/i;
+const SECRET_NAME = /KEY|TOKEN|SECRET|PASSW|PASS$|CREDENTIAL|AUTH(?!OR(?!I[SZ]))|DSN/i;
 const URL_WITH_PASSWORD = /:\/\/[^/@\s]*:[^/@\s]+@/;
 /** Masking anything shorter would blot out ordinary words and numbers. */
 const MIN_LENGTH = 8;

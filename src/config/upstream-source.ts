@@ -4,8 +4,9 @@ import { isConfidential } from '../protocol/network.js';
 import { parseSize, sizeSchema } from '../protocol/size.js';
 import type { Problem } from './config-error.js';
 import type { OAuthConfig, Remote, Share, Source } from './model.js';
+import { envFileSchema } from './references.js';
 import { flag, httpUrl, listOf, mapping, port, text, whole } from './schema-parts.js';
-import type { Path, YamlFile } from './yaml-file.js';
+import type { Path, SourceFile } from './source-file.js';
 
 interface WrittenOAuth {
   grant: OAuthConfig['grant'];
@@ -21,6 +22,7 @@ export interface WrittenSource {
   command?: [string, ...string[]];
   cwd?: string;
   env?: Record<string, string>;
+  env_file?: string | string[];
   inherit_env?: boolean;
   replicas?: number;
   limits?: { memory?: string; cpu?: number };
@@ -35,7 +37,7 @@ export interface WrittenSource {
 
 const KINDS = ['command', 'url', 'module'] as const;
 const OWN_KEYS = {
-  command: ['cwd', 'env', 'inherit_env', 'replicas', 'limits'],
+  command: ['cwd', 'env', 'env_file', 'inherit_env', 'replicas', 'limits'],
   url: ['transport', 'headers', 'tls', 'oauth'],
   module: [],
 } as const;
@@ -45,13 +47,15 @@ const MANAGED_HEADER =
 
 export const sourceProperties = {
   command: {
-    type: 'array',
+    // A string has become a list by the time that this is checked.
+    type: ['array', 'string'],
     minItems: 1,
     items: { type: 'string' },
-    expected: 'the program and its arguments as a list, such as [node, server.js]',
+    expected: 'the program and its arguments, such as [node, server.js]',
   },
   cwd: text,
   env: { type: 'object', additionalProperties: { type: 'string' } },
+  env_file: envFileSchema,
   inherit_env: flag(),
   replicas: whole(undefined, 1, 64),
   limits: mapping({
@@ -91,7 +95,7 @@ export const sourceProperties = {
 };
 
 export function* sourceProblems(
-  file: YamlFile,
+  file: SourceFile,
   at: Path,
   written: WrittenSource,
 ): Generator<Problem> {
@@ -112,10 +116,14 @@ export function* sourceProblems(
   if (written.command?.[0] === '') {
     yield file.problem([...at, 'command', 0], 'The program is empty.', 'Name one.');
   }
+  if (/^[A-Za-z_]\w*=/.test(written.command?.[0] ?? '')) {
+    const cause = 'No shell reads this command, so it cannot start with a variable.';
+    yield file.problem([...at, 'command', 0], cause, 'Put that under "env".');
+  }
   if (kind === 'url') yield* remoteProblems(file, at, written);
 }
 
-function* remoteProblems(file: YamlFile, at: Path, written: WrittenSource): Generator<Problem> {
+function* remoteProblems(file: SourceFile, at: Path, written: WrittenSource): Generator<Problem> {
   const { headers = {}, oauth } = written;
   for (const [index, url] of urlsOf(written).entries()) {
     const problem = (cause: string, cure: string) =>
@@ -141,7 +149,7 @@ function* remoteProblems(file: YamlFile, at: Path, written: WrittenSource): Gene
   }
 }
 
-function* oauthProblems(file: YamlFile, at: Path, oauth: WrittenOAuth): Generator<Problem> {
+function* oauthProblems(file: SourceFile, at: Path, oauth: WrittenOAuth): Generator<Problem> {
   const interactive = oauth.grant === 'authorization_code';
   if (!oauth.client_id && (!interactive || oauth.client_secret)) {
     yield file.problem(at, 'There is no "client_id".', 'Add the one that the issuer gave you.');

@@ -18,6 +18,7 @@ export interface WrittenUpstream extends WrittenSource {
   start_timeout: string;
   prefix: boolean | string;
   aliases: Record<string, string>;
+  synonyms: Record<string, string>;
   priority?: number;
   restart: RestartWhen;
   max_restarts?: number;
@@ -60,6 +61,7 @@ export const upstreamSchema = mapping(
       expected: "false, or a word to use in place of the server's name",
     },
     aliases: { type: 'object', additionalProperties: namePart, default: {} },
+    synonyms: { type: 'object', additionalProperties: text, default: {} },
     priority: { type: 'integer' },
     restart: { enum: ['never', 'on-failure', 'always'], default: 'on-failure' },
     max_restarts: whole(undefined, 0),
@@ -115,6 +117,7 @@ export function toUpstream(written: WrittenUpstream, directory: string): Upstrea
     startTimeoutMs: parseDuration(written.start_timeout),
     prefix: prefix === true ? name : prefix || undefined,
     aliases: new Map(Object.entries(written.aliases)),
+    synonyms: new Map(Object.entries(written.synonyms)),
     priority: written.priority ?? 0,
     restart: {
       when: written.restart,

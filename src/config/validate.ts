@@ -1,7 +1,8 @@
+import { homedir } from 'node:os';
 import { Ajv, type ErrorObject, type SchemaObject } from 'ajv';
 import { ConfigError } from './config-error.js';
+import type { Path, SourceFile } from './source-file.js';
 import { describeViolation, pathOf } from './violations.js';
-import type { Path, YamlFile } from './yaml-file.js';
 
 const MAX_PROBLEMS = 10;
 
@@ -23,7 +24,7 @@ const ajv = new Ajv({
  * @throws ConfigError with the place of each violation
  */
 export function validate<T>(
-  file: YamlFile,
+  file: SourceFile,
   value: unknown,
   schema: SchemaObject,
   base: Path = [],
@@ -52,18 +53,23 @@ export function validate<T>(
 
 /**
  * What a value can only have meant: `8080` where text belongs, `${PORT}` where a number does, `Deny`
- * for `deny`. Ajv's own coercion would also read an empty `critical:` as false.
+ * for `deny`, a bare `~` in a list. Ajv's own coercion would also read an empty `critical:` as false.
  */
-function intendedValue({ keyword, params, data }: ErrorObject, source?: string): unknown {
+function intendedValue(
+  { keyword, params, data, instancePath }: ErrorObject,
+  source?: string,
+): unknown {
   if (keyword === 'enum' && typeof data === 'string') {
     const choices: unknown[] = params.allowedValues;
-    return choices.find((choice) => choice === data.trim().toLowerCase());
+    return choices.find((choice) => String(choice).toLowerCase() === data.trim().toLowerCase());
   }
   if (keyword !== 'type') return undefined;
   const types: string[] = [params.type].flat();
   if (typeof data === 'number' || typeof data === 'boolean') {
     return types.includes('string') ? (source ?? String(data)) : undefined;
   }
+  if (data === null && source === '~' && Number.isInteger(Number(instancePath.split('/').at(-1))))
+    return types.includes('string') ? homedir() : undefined;
   if (typeof data !== 'string') return undefined;
   if (types.includes('boolean') && /^(true|false)$/i.test(data)) return /^t/i.test(data);
   const numeric = types.includes('number') || types.includes('integer');

@@ -1,6 +1,6 @@
 import type { ErrorObject } from 'ajv';
 import { type Problem, suggest } from './config-error.js';
-import type { Path, YamlFile } from './yaml-file.js';
+import type { Path, SourceFile } from './source-file.js';
 
 const TYPE_NAMES: Record<string, string> = {
   object: 'a mapping of keys to values',
@@ -20,7 +20,7 @@ export function pathOf({ instancePath }: ErrorObject): Path {
  * Puts a schema violation in a person's words. Schemas may help with two keywords: `expected`
  * describes a valid value, and `hints` maps an unknown key to advice.
  */
-export function describeViolation(file: YamlFile, base: Path, violation: ErrorObject): Problem {
+export function describeViolation(file: SourceFile, base: Path, violation: ErrorObject): Problem {
   const { keyword, params, parentSchema: schema } = violation;
   const path = [...base, ...pathOf(violation)];
   const subject = path.length === 0 ? 'The file' : formatPath(path);

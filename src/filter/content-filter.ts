@@ -44,7 +44,12 @@ export class ContentFilter implements Plugin {
 
   constructor(private readonly parts: FilterParts) {
     const { rules, markerOf, placeholders, host, kind } = parts;
-    const shared = { isAllowed: rules.isAllowed, markerOf, placeholders };
+    const shared = {
+      isAllowed: rules.isAllowed,
+      blocksEncoded: rules.blocksEncoded,
+      markerOf,
+      placeholders,
+    };
     this.#terms = {
       'to-server': { ...shared, actions: rules.actions['to-server'] },
       'to-client': { ...shared, actions: rules.actions['to-client'] },

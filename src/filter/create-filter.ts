@@ -34,8 +34,12 @@ export async function createFilter(
     ? new Placeholders(host, spec.name, parseDuration(expiry), max)
     : undefined;
 
+  const markers = new Map([
+    ...(spec.unmarked ?? []).map((type) => [type, ''] as const),
+    ...Object.entries(options.markers),
+  ]);
   const markerOf = (type: string) =>
-    spec.unmarked?.includes(type) ? '' : options.marker.replaceAll('{TYPE}', type.toUpperCase());
+    (markers.get(type) ?? options.marker).replaceAll('{TYPE}', type.toUpperCase());
   const restoresFor = ({ direction, server }: Pick<Context, 'direction' | 'server'>) =>
     direction === 'to-server' && server !== undefined && restoring.includes(server.name);
   const restorer = placeholders && restoring.length > 0 ? new Restorer(placeholders) : undefined;

@@ -1,5 +1,5 @@
 // The options that pii, secrets and injection share.
-import { duration, flag, listOf, mapping, text, whole } from '../config/schema-parts.js';
+import { duration, listOf, mapping, text, whole } from '../config/schema-parts.js';
 import type { MessageFacts } from '../pipeline/contract.js';
 
 const ACTIONS = ['redact', 'block', 'log', 'tokenize', 'allow'] as const;
@@ -17,8 +17,9 @@ export interface FilterOptions {
   allow_fields: string[];
   patterns: Record<string, string>;
   words: Record<string, string[] | { file: string }>;
-  base64: boolean;
+  base64: boolean | 'block';
   marker: string;
+  markers: Record<string, string>;
   tokens: { restore: string[]; expiry: string; max: number };
 }
 
@@ -28,6 +29,12 @@ const action = {
   // biome-ignore lint/suspicious/noThenProperty: a JSON Schema keyword
   then: mapping({ to_server: word, to_client: word }),
   else: word,
+};
+
+const marker = {
+  type: 'string',
+  pattern: '^[^"\\\\\\n]*$',
+  expected: 'one line without quotes or backslashes, which would break JSON around it',
 };
 
 const byType = (value: object) => ({ type: 'object', additionalProperties: value, default: {} });
@@ -56,13 +63,9 @@ export function filterSchema(types: readonly string[], more: object = {}): objec
         expected: 'a list of words, or { file: words.txt }',
       },
     }),
-    base64: flag(true),
-    marker: {
-      type: 'string',
-      default: '[REDACTED:{TYPE}]',
-      pattern: '^[^"\\\\\\n]*$',
-      expected: 'one line without quotes or backslashes, which would break JSON around it',
-    },
+    base64: { enum: [true, false, 'block'], default: true },
+    marker: { ...marker, default: '[REDACTED:{TYPE}]' },
+    markers: byType(marker),
     tokens: mapping(
       {
         restore: texts('a list of server names'),

@@ -21,6 +21,8 @@ export interface Rules {
   readonly actions: Readonly<Record<Direction, ReadonlyMap<string, Action>>>;
   readonly scanner: Scanner;
   readonly isAllowed: Matcher;
+  /** A value inside base64 is refused where it would be redacted. */
+  readonly blocksEncoded: boolean;
 }
 
 export async function compileRules(
@@ -41,12 +43,13 @@ export async function compileRules(
       'Nothing is searched for.',
       'Name a type, a field, a pattern or a word list.',
     );
-  for (const type of Object.keys(options.actions).filter((one) => !types.includes(one)))
-    throw host.optionError(
-      ['actions', type],
-      `"${type}" is not a type that is searched for.`,
-      suggest(type, types),
-    );
+  for (const key of ['actions', 'markers'] as const)
+    for (const type of Object.keys(options[key]).filter((one) => !types.includes(one)))
+      throw host.optionError(
+        [key, type],
+        `"${type}" is not a type that is searched for.`,
+        suggest(type, types),
+      );
 
   const fieldRules =
     fields.length + allowedFields.length > 0 ? new FieldRules(fields, allowedFields) : undefined;
@@ -61,7 +64,8 @@ export async function compileRules(
   const allowed = anyGlob(options.allow.map((value) => value.toLowerCase()));
   return {
     actions: { 'to-server': actions('to-server'), 'to-client': actions('to-client') },
-    scanner: { texts: new TextScanner(detectors, options.base64), fields: fieldRules },
+    scanner: { texts: new TextScanner(detectors, options.base64 !== false), fields: fieldRules },
+    blocksEncoded: options.base64 === 'block',
     isAllowed: options.allow.length > 0 ? (value) => allowed(value.toLowerCase()) : () => false,
   };
 }

@@ -5,6 +5,7 @@ import type { Placeholders } from './placeholders.js';
 export interface ScreeningTerms {
   readonly actions: ReadonlyMap<string, Action>;
   isAllowed(value: string): boolean;
+  readonly blocksEncoded: boolean;
   markerOf(type: string): string;
   readonly placeholders: Placeholders | undefined;
 }
@@ -52,6 +53,18 @@ export class Screening implements Judge {
     if (this.#leavesIn(tally.action)) return undefined;
     const id = tally.action === 'tokenize' ? this.#idOf(value) : undefined;
     return id ? `[TOKEN:${type.toUpperCase()}:${id}]` : tally.marker;
+  }
+
+  get inBase64(): Judge | undefined {
+    if (!this.terms.blocksEncoded) return undefined;
+    return {
+      counts: (type, value) => this.counts(type, value),
+      replace: (type, value) => {
+        if (this.terms.actions.get(type) === 'redact')
+          this.blocked = (this.blocked ?? new Set()).add(type);
+        return this.replace(type, value);
+      },
+    };
   }
 
   #firstOf(type: string): Tally {

@@ -16,10 +16,20 @@ export async function obstacleOf({
   isDraining,
   services,
   fleet,
+  pipeline,
 }: Gateway): Promise<string | undefined> {
   if (isDraining) return 'It is shutting down.';
   if (!(await services.backend.isReachable())) return 'The store cannot be reached.';
+  for (const { instance, entry } of pipeline.plugins)
+    if (instance.obstacle && entry.critical && !entry.shadow && !entry.servers)
+      return instance.obstacle;
   const enabled = fleet.pools.filter(({ config }) => config.enabled);
   const canServe = enabled.some(({ status }) => status.state === 'running' || !status.started);
   return canServe || enabled.length === 0 ? undefined : 'No server is running.';
+}
+
+/** For `listen.status`. It names the servers, so it is only for those who may sign in. */
+export function statusOf({ fleet, sessions }: Gateway) {
+  const states = fleet.pools.map(({ info, status }) => [info.name, { state: status.state }]);
+  return { sessions, servers: Object.fromEntries(states) };
 }

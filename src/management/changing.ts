@@ -1,6 +1,8 @@
 // The tools that change which servers run. They amount to running code, so all that they are given is held to the allow-list.
-import { editServers, literal, type ServerEdit } from '../config/editing.js';
+import { editServers, type ServerEdit } from '../config/editing.js';
+import { masked } from '../config/masked.js';
 import type { ChangeRights } from '../config/model.js';
+import { literal } from '../config/template.js';
 import type { Identity } from '../pipeline/contract.js';
 import type { Reloader } from '../pipeline/reloader.js';
 import { messageOf } from '../protocol/errors.js';
@@ -40,11 +42,16 @@ export async function change(
     throw new ToolError(
       'Only a running gateway can be changed. From a shell, use "gatekit servers".',
     );
+  const edit = tool === 'reload_servers' ? undefined : editOf(tool, args, rights);
   const reload = async () => {
-    const { ok, message } = await reloader.reload(tool, caller);
+    const { ok, message } = await reloader.reload(
+      tool,
+      caller,
+      undefined,
+      edit && masked({ ...args }, (text) => text),
+    );
     if (!ok) throw new Error(message);
   };
-  const edit = tool === 'reload_servers' ? undefined : editOf(tool, args, rights);
   await (edit ? editServers(file, edit, reload) : reload()).catch((error) => {
     throw new ToolError(`Nothing was changed. ${messageOf(error)}`);
   });

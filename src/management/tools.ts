@@ -5,6 +5,7 @@ import { OWN_SERVER } from '../config/operations.js';
 import { Refusal } from '../pipeline/refusal.js';
 import type { Reloader } from '../pipeline/reloader.js';
 import type { IncomingRequest } from '../protocol/endpoint.js';
+import { GatewayError } from '../protocol/errors.js';
 import { isArray, isObject, type JsonObject, plainJson } from '../protocol/json.js';
 import { stringifyJson } from '../protocol/json-text.js';
 import type { Caller } from '../protocol/origin.js';
@@ -164,6 +165,10 @@ function callInner(
     arguments: args,
   } = request.params.arguments as { tool: string; server?: string; arguments?: JsonObject };
   const member = roster.members.find(({ upstream }) => upstream.info.name === server);
+  if (server !== undefined && !member) {
+    const message = `Unknown tool: there is no server named "${server.slice(0, 200)}".`;
+    return roster.relay.reject(request, new GatewayError('unknown_tool', message));
+  }
   const isOwnName =
     member &&
     (member.upstream.list(TOOLS).known?.entries.has(tool) || !member.naming.mayOwn(TOOLS, tool));

@@ -1,6 +1,6 @@
 // What a plugin is, and what it is given. "gatekit/plugin" exports all of it.
 import type { Approval, ApprovalRequest } from '../approvals/terms.js';
-import type { Path } from '../config/yaml-file.js';
+import type { Path } from '../config/source-file.js';
 import type { RpcError } from '../protocol/errors.js';
 import type { Json, JsonObject } from '../protocol/json.js';
 import type { ClientLink, Credentials } from '../protocol/origin.js';
@@ -32,6 +32,8 @@ export interface Plugin {
   observe?(outcome: Outcome): void | Promise<void>;
   /** Sees what happens to the gateway itself. False says that it could not be recorded. */
   record?(event: GatewayEvent): boolean;
+  /** Why it refuses every message for now, if it does. The gateway then says that it is not ready. */
+  readonly obstacle?: string;
   close?(): void | Promise<void>;
   /**
    * Puts real values in place of stand-ins. It runs before the chain, and again when the subject
@@ -52,7 +54,7 @@ export interface Plugin {
   review?(offered: readonly Offered[]): Iterable<string>;
 }
 
-/** Entries with the same route answer together, as `{ items }`. */
+/** Entries with the same route answer together, as `{ items }`. A `limit` keeps those with the latest `time`. */
 export interface PluginRoute<Input = JsonObject> {
   readonly method: 'GET' | 'POST';
   /** Under /api, as in `/pins`. */
@@ -63,7 +65,11 @@ export interface PluginRoute<Input = JsonObject> {
   /** The JSON Schema of each member of the query or the body. */
   readonly input?: Readonly<Record<string, object>>;
   /** An `RpcError` that it throws is the caller's mistake. */
-  handle(input: Input, covers: (server?: string) => boolean): Promise<readonly object[]>;
+  handle(
+    input: Input,
+    covers: (server?: string) => boolean,
+    role: 'viewer' | 'admin',
+  ): Promise<readonly object[]>;
 }
 
 export interface GatewayEvent {
@@ -249,8 +255,12 @@ export interface Findings {
 
 export interface Decision extends Findings {
   readonly plugin: string;
+  /** The `label` of its entry. */
+  readonly label?: string;
   /** `answered` means that the plugin gave a result without calling `next()`. */
   readonly action: 'allowed' | 'modified' | 'answered' | 'denied' | 'failed';
+  /** What it modified. */
+  readonly changed?: 'params' | 'answer' | 'both';
   /** The action was only recorded. */
   readonly shadow?: true;
   readonly code?: string;

@@ -128,9 +128,10 @@ export class Pipeline implements ApprovalParts {
     for (const tap of this.services.taps) tap.end(outcome);
   }
 
-  /** False if a plugin could not record it. */
-  record(event: GatewayEvent): boolean {
+  /** False if a plugin could not record it. @param heir its plugins are left out */
+  record(event: GatewayEvent, heir?: Pipeline): boolean {
     const recorded = this.plugins.map(({ instance, logger }) => {
+      if (heir?.plugins.some((kept) => kept.instance === instance)) return true;
       try {
         return instance.record?.(event) !== false;
       } catch (err) {

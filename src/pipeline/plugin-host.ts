@@ -2,6 +2,8 @@ import type { EventEmitter } from 'node:events';
 import { relative, resolve } from 'node:path';
 import type { Approvals } from '../approvals/approvals.js';
 import { readCheckedFile } from '../config/checked-file.js';
+import { formatProblem } from '../config/config-error.js';
+import { looseAccess } from '../config/loose-access.js';
 import type { Config, PluginEntry } from '../config/model.js';
 import type { Backend } from '../store/backend.js';
 import { stampOf } from '../store/changing-file.js';
@@ -45,8 +47,9 @@ export function createHost(
   const { backend } = services;
   const dependsOn = (path: string) =>
     void basis.stamps.set(resolve(directory, path), stampOf(resolve(directory, path)));
+  const logger = services.logger.child({ plugin: name });
   return {
-    logger: services.logger.child({ plugin: name }),
+    logger,
     store: backend.stores(`${name}#${basis.namesakes}`),
     pluginStore: backend.stores(name),
     sharedStore: backend.sharedStores(name),
@@ -74,6 +77,8 @@ export function createHost(
     readFile<T>(path: string, schema: object) {
       dependsOn(path);
       const file = readCheckedFile<T>(resolve(directory, path), schema);
+      for (const warning of looseAccess(resolve(directory, path)))
+        logger.warn(formatProblem(warning));
       basis.texts.set(relative(directory, resolve(directory, path)), file.text);
       return file;
     },

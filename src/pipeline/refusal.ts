@@ -14,7 +14,7 @@ export class Refusal extends RpcError {
     plugin: string,
     readonly reason: string,
     { code = 'denied', rule, retryAfterMs, scopes }: RefusalDetails,
-    delivered: boolean,
+    readonly delivered: boolean,
   ) {
     const details = { plugin, code, rule, retryAfterMs, scopes };
     const what = delivered ? 'The request was sent, but its answer was withheld' : 'Refused';
@@ -35,6 +35,6 @@ export class Refusal extends RpcError {
 }
 
 /** Whether an error from `next()` is a later plugin's refusal, as opposed to an answer. */
-export function isRefusal(error: unknown): boolean {
+export function isRefusal(error: unknown): error is Refusal {
   return RpcError.is(error) && error.name === NAME;
 }

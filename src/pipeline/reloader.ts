@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { ConfigError, type Problem } from '../config/config-error.js';
 import type { Config } from '../config/model.js';
 import { messageOf } from '../protocol/errors.js';
+import type { JsonObject } from '../protocol/json.js';
 import { stampOf } from '../store/changing-file.js';
 import type { Identity } from './contract.js';
 import type { Edition, Gateway } from './gateway.js';
@@ -12,7 +13,7 @@ const POLL_MS = 150;
 
 export interface ReloadSource {
   /** Reads the config afresh. @throws ConfigError */
-  read(): Config;
+  read(): Promise<Config>;
   /** @param stamps gets each file that a plugin depends on, even if set-up then fails */
   prepare(config: Config, stamps: Map<string, string>): Promise<Edition>;
 }
@@ -48,12 +49,24 @@ export class Reloader {
     ]);
   }
 
-  reload(cause: string, identity?: Identity, address?: string): Promise<ReloadResult> {
+  /** @param change for the record: what the edit was */
+  reload(
+    cause: string,
+    identity?: Identity,
+    address?: string,
+    change?: JsonObject,
+  ): Promise<ReloadResult> {
     return this.#inTurn(async () => {
       const stamps = new Map([[this.#file, stampOf(this.#file)]]);
-      const result = await this.#attempt(cause, stamps, async (edition) =>
-        this.gateway.swap(edition),
-      );
+      const result = await this.#attempt(cause, stamps, async (edition) => {
+        const previous = this.gateway.pipeline;
+        this.gateway.swap(edition);
+        // A log that this reload ends must say so.
+        previous.record(
+          { event: 'reload', identity, address, details: { cause, change } },
+          edition.pipeline,
+        );
+      });
       // After a failure, a file that only the last good config names may be what is mended next.
       const stale = result.ok
         ? []
@@ -68,7 +81,7 @@ export class Reloader {
           { cause },
           `Not reloaded; the last good config stays. ${result.message}`,
         );
-      const details = { cause, problem: result.message && pipeline.mask(result.message) };
+      const details = { cause, change, problem: result.message && pipeline.mask(result.message) };
       pipeline.record({
         event: 'reload',
         identity,
@@ -104,7 +117,7 @@ export class Reloader {
   ): Promise<ReloadResult> {
     let edition: Edition | undefined;
     try {
-      const config = this.source.read();
+      const config = await this.source.read();
       for (const [file, stamp] of config.stamps) stamps.set(file, stamp);
       checkReloadable(this.gateway.config, config);
       edition = await this.source.prepare(config, stamps);

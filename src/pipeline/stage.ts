@@ -39,6 +39,7 @@ export class Stage implements Watched, Holder {
     private readonly approvalParts: ApprovalParts,
   ) {
     this.#decision = { plugin: plugin.name, action: 'allowed' };
+    if (plugin.entry.label) this.#decision.label = plugin.entry.label;
     if (plugin.entry.shadow) this.#decision.shadow = true;
     this.#context = new PluginContext(exchange, params, this.#decision, !plugin.immutable, this);
     exchange.decisions.push(this.#decision);
@@ -150,6 +151,7 @@ export class Stage implements Watched, Holder {
       throw new TypeError(`A plugin cannot change which ${target.kind} a message is for`);
     }
     this.#decision.action = 'modified';
+    this.#decision.changed = 'params';
     return params;
   }
 
@@ -160,14 +162,20 @@ export class Stage implements Watched, Holder {
   #adoptResult(returned: unknown): JsonObject {
     if (this.#restResult && equalJson(this.#restResult, returned)) return this.#restResult;
     const result = this.#own(returned, 'handle() must return a result, as in "return next()"');
-    this.#decision.action = this.#rest ? 'modified' : 'answered';
+    this.#noteOwnAnswer();
     return result;
+  }
+
+  #noteOwnAnswer(): void {
+    const decision = this.#decision;
+    decision.action = this.#rest ? 'modified' : 'answered';
+    if (this.#rest) decision.changed = decision.changed ? 'both' : 'answer';
   }
 
   #answerWith(error: RpcError): void {
     try {
       const owned = RpcError.fromJSON(this.#own(error.toJSON(), 'The error is malformed'));
-      this.#decision.action = this.#rest ? 'modified' : 'answered';
+      this.#noteOwnAnswer();
       this.#end(owned);
     } catch (fault) {
       this.#fail('plugin_failed', fault);

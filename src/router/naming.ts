@@ -20,7 +20,7 @@ export class Naming {
 
   constructor(
     { template, maxLength }: NamingConfig,
-    private readonly server: Pick<UpstreamConfig, 'name' | 'prefix' | 'aliases'>,
+    private readonly server: Pick<UpstreamConfig, 'name' | 'prefix' | 'aliases' | 'synonyms'>,
     /** From a tool's own name to what stands for it within the template. */
     private readonly renames: ReadonlyMap<string, string>,
     private readonly logger: Logger,
@@ -30,7 +30,8 @@ export class Naming {
     // A name that Gatekit adds nothing to is the server's own business, however long.
     this.#maxLength = filled === '{tool}' ? Number.POSITIVE_INFINITY : maxLength;
     this.#renamed = new Map([...renames].map(([own, name]) => [name, own]));
-    this.#aliased = new Map([...server.aliases].map(([own, alias]) => [alias, own]));
+    const aliased = [...server.aliases].map(([own, alias]) => [alias, own] as const);
+    this.#aliased = new Map([...server.synonyms, ...aliased]);
   }
 
   expose(kind: ListKind, own: string): string {
@@ -103,6 +104,8 @@ export class Naming {
       const why = `its full name is longer than ${this.#maxLength} characters`;
       this.#warn(`"${own}" is exposed as "${exposed}", as ${why}. An alias would read better.`);
     }
+    for (const [synonym, own] of kind === TOOLS ? this.server.synonyms : [])
+      if (entries.has(own) && !table.has(synonym)) table.set(synonym, own);
     return table;
   }
 

@@ -71,7 +71,11 @@ export class MessageWalk {
       return replacement && encodeURIComponent(replacement);
     };
     const counts = (type: string, value: string) => judge.counts(type, value);
-    return scanner.texts.rewrite(text, { definition }, { counts, replace });
+    return scanner.texts.rewrite(
+      text,
+      { definition },
+      { counts, replace, inBase64: judge.inBase64 },
+    );
   }
 
   #text(text: string, key: string | undefined): string {

@@ -11,6 +11,8 @@ export interface Judge {
   counts(type: string, value: string): boolean;
   /** Returns what takes its place, or undefined to leave it in. */
   replace(type: string, value: string): string | undefined;
+  /** Another judge for what is found inside base64. */
+  readonly inBase64?: Judge;
 }
 
 const START = 0;

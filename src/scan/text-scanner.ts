@@ -51,7 +51,7 @@ export class TextScanner {
     const bytes = Buffer.from(encoded, 'base64');
     if (!isUtf8(bytes) || bytes.includes(0)) return encoded;
     const text = bytes.toString();
-    const rewritten = this.rewrite(text, place, judge, 1);
+    const rewritten = this.rewrite(text, place, judge.inBase64 ?? judge, 1);
     return rewritten === text ? encoded : Buffer.from(rewritten).toString('base64');
   }
 
@@ -63,7 +63,7 @@ export class TextScanner {
   ): string {
     if (encoded.length === 0) return raw;
     const decoded = decodeAll(plain, encoded);
-    const rewritten = this.rewrite(decoded, place, judge, encodings);
+    const rewritten = this.rewrite(decoded, place, judge.inBase64 ?? judge, encodings);
     if (rewritten === decoded) return raw;
     const encoder = new Encoder(decoded, rewritten);
     const result = new Patchwork(raw);

@@ -32,9 +32,10 @@ export function openBackend({ store, stateDir }: Config, logger: Logger): Backen
     isClustered: true,
     stores: (name) => new RedisStore(link, store, `store:${encodeURIComponent(name)}`),
     sharedStores: (name) => new RedisStore(link, store, `shared:${encodeURIComponent(name)}`),
+    // A write, as a full or read-only Redis still answers a ping.
     isReachable: () =>
       link
-        .use((redis) => redis.ping())
+        .use((redis) => redis.set(`${store.prefix}:probe`, '', 'PX', 1000))
         .then(
           () => true,
           () => false,

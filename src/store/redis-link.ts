@@ -11,6 +11,8 @@ const RECONNECT_MS = 200;
 export class RedisLink {
   #client: Promise<Redis> | undefined;
   #isDown = false;
+  /** The client would go on in database 0. */
+  #wrongDatabase: Error | undefined;
 
   constructor(
     private readonly url: string,
@@ -21,7 +23,9 @@ export class RedisLink {
   async use<T>(work: (redis: Redis) => Promise<T>): Promise<T> {
     this.#client ??= this.#connect();
     try {
-      const result = await work(await this.#client);
+      const client = await this.#client;
+      if (this.#wrongDatabase) throw this.#wrongDatabase;
+      const result = await work(client);
       if (this.#isDown) this.logger.warn('The store is back.');
       this.#isDown = false;
       return result;
@@ -47,7 +51,13 @@ export class RedisLink {
       socketTimeout: 2 * TIMEOUT_MS,
       retryStrategy: () => RECONNECT_MS,
     });
-    client.on('error', (error) => this.#noteDown(error));
+    client.on('connect', () => {
+      this.#wrongDatabase = undefined;
+    });
+    client.on('error', (error: Error & { command?: { name: string } }) => {
+      if (error.command?.name === 'select') this.#wrongDatabase = error;
+      this.#noteDown(error);
+    });
     await settlesWithin(
       new Promise((resolve) => client.once('ready', resolve).once('error', resolve)),
       2 * TIMEOUT_MS,

@@ -19,10 +19,6 @@ export interface LoggerOptions {
 }
 
 export function createLogger({ level, readable, mask, file }: LoggerOptions): Logger {
-  if (file) {
-    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    appendFileSync(file, '', { mode: 0o600 });
-  }
   const options = {
     level,
     base: null,
@@ -36,6 +32,12 @@ export function createLogger({ level, readable, mask, file }: LoggerOptions): Lo
       process.stderr.write(mask(readable ? toReadable(line) : line));
     },
   });
+}
+
+/** @throws if it cannot be written */
+export function createLogFile(file: string): void {
+  mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+  appendFileSync(file, '', { mode: 0o600 });
 }
 
 function appended(file: string, line: string): boolean {

@@ -2,11 +2,10 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import type { Outcome } from '../pipeline/contract.js';
 import type { Gateway } from '../pipeline/gateway.js';
 import type { Tap } from '../pipeline/tap.js';
+import { knownMethod } from './known-method.js';
 import type { MetricsRegistry } from './metrics.js';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
-const KNOWN_METHOD =
-  /^(initialize|ping|authenticate|server\/discover|subscriptions\/listen|completion\/complete|logging\/setLevel|sampling\/createMessage|elicitation\/create|roots\/list|tools\/(call|list)|prompts\/(get|list)|resources\/(read|list|templates\/list|(un)?subscribe)|tasks\/(get|result|update|cancel|list))$/;
 
 /** Peers choose method names and tool names, and plugins choose codes, so each label has only so many values. */
 function bounded(limit: number): (value: string) => string {
@@ -87,7 +86,7 @@ export class Prometheus implements Tap {
     decisions,
   }: Outcome): void {
     const server = this.#server(info?.name ?? '');
-    const method = kind === 'notification' ? kind : KNOWN_METHOD.test(named) ? named : 'other';
+    const method = kind === 'notification' ? kind : knownMethod(named);
     this.#messages.inc({ server, method, outcome });
     if (kind === 'request') this.#durations.observe({ server, method }, durationMs / 1000);
     if (method === 'tools/call' && target?.definition)

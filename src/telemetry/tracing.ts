@@ -24,6 +24,7 @@ import { settlesWithin } from '../protocol/duration.js';
 import { messageOf } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
 import { VERSION } from '../version.js';
+import { knownMethod } from './known-method.js';
 import type { Logger } from './logger.js';
 
 const LAST_EXPORT_MS = 1500;
@@ -74,12 +75,12 @@ export class Tracing implements Tap {
         ? target.name.slice(0, 128)
         : undefined;
     const root = this.#tracer.startSpan(
-      [method.slice(0, 64), name].filter(Boolean).join(' '),
+      [knownMethod(method), name].filter(Boolean).join(' '),
       {
         kind: SpanKind.SERVER,
         startTime: wallTime(performance.now()),
         attributes: {
-          'mcp.method.name': method.slice(0, 64),
+          'mcp.method.name': knownMethod(method),
           [`gen_ai.${target?.kind}.name`]: name,
         },
       },

@@ -38,7 +38,7 @@ export class Dialer {
 
   constructor(
     private readonly config: UpstreamConfig,
-    private readonly tools: ConnectionTools,
+    readonly tools: ConnectionTools,
     private readonly remote?: () => Promise<RemoteAccess>,
   ) {}
 

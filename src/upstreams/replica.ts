@@ -80,6 +80,7 @@ export class Replica {
             adopt,
           }),
         onState: (state) => this.#onState(state),
+        mask: dialer.tools.mask,
       },
       config.replicas > 1 ? logger.child({ replica: index + 1 }) : logger,
     );

@@ -24,6 +24,8 @@ export interface Supervised {
    */
   open(track: (connection: Connection) => void): Promise<void>;
   onState(state: State): void;
+  /** A problem may quote the command or the URL, and clients are told of it. */
+  mask(problem: string): string;
 }
 
 /** Keeps one server running, as far as its restart policy allows. */
@@ -117,7 +119,7 @@ export class Supervisor {
       const clean = kind === 'clean';
       const verdict =
         kind === 'hopeless' ? { state: 'failed' as const } : policy.after(clean, ranForMs);
-      this.#problem = problem;
+      this.#problem = this.supervised.mask(problem);
       if ('state' in verdict) {
         this.#over = true;
         const neverRan = ranForMs === 0;

@@ -224,3 +224,18 @@ test('with fsync, callers who wait together share one flush, which starts after 
   expect(new Set(waits.slice(1)).size).toBe(1);
   expect(waits[1]).not.toBe(waits[0]);
 });
+
+test('checking a config deletes no rotated file, and an export does not overwrite the log', async () => {
+  const space = workspace();
+  const rotated = ['01', '02', '03'].map((day) => `.gatekit/audit.202601${day}T000000000Z.jsonl`);
+  for (const file of [...rotated, LOG]) space.write(file, '');
+  writeConfig(space, {
+    upstreams: [puppet(space, 'a', { onStart: [{ sleep: 500 }] })],
+    pipeline: [{ use: 'audit', with: { rotate: { daily: true }, retain: { files: 1 } } }],
+  });
+  expect((await run(space, gatekit('check'))).code).toBe(0);
+  expect(rotated.filter((file) => space.has(file))).toEqual(rotated);
+  expect((await audit(space, 'export', rotated[0], '-o', LOG)).stderr).toContain(
+    'is part of the log',
+  );
+});

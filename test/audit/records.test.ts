@@ -58,6 +58,7 @@ test('every call has an outcome, refusals made before audit included', async () 
   expect(records[1].decisions[2]).toEqual({
     plugin: 'pii',
     action: 'modified',
+    changed: 'answer',
     detections: { email: 1 },
   });
   expect(records[3].decisions[1]).toMatchObject({

@@ -139,3 +139,40 @@ test('a webhook can take an array, and a batch that it finds too large is split'
   ).close();
   expect([events[0], events[1], events.at(-1)]).toEqual([6002, 6003, 6002]);
 });
+
+test('a webhook gets its backlog under a new token, and a record that it finds too large without its bodies', async () => {
+  const space = workspace();
+  const taken = [];
+  const port = await listening(
+    createHttpServer(async (request, response) => {
+      const body = await text(request);
+      const status = request.url.endsWith('old') ? 401 : body.length > 5000 ? 413 : 200;
+      if (status === 200)
+        taken.push(
+          ...body
+            .trim()
+            .split('\n')
+            .map((line) => JSON.parse(line)),
+        );
+      response.writeHead(status).end();
+    }),
+  );
+  const withToken = (token) =>
+    configWith(space, {
+      bodies: true,
+      sinks: [
+        { webhook: `http://127.0.0.1:${port}/?token=${token}`, events: ['outcome'], wait: '50ms' },
+      ],
+    });
+  const client = await serve(space, withToken('old'));
+  await client.call('a__echo', { text: 'x'.repeat(6000) });
+  await client.call('a__echo', { text: 'small' });
+  writeConfig(space, withToken('new'));
+  await expect
+    .poll(() =>
+      taken
+        .filter(({ target }) => target === 'echo')
+        .map(({ bodies, params }) => bodies ?? params.arguments.text),
+    )
+    .toEqual(['withheld', 'small']);
+});

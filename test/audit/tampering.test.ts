@@ -110,6 +110,16 @@ test('every insertion is found: of a copy, of a well-sealed forgery, or of anyth
   );
 });
 
+test('a record that is inserted as a chain of its own is forged', async () => {
+  const outcome = JSON.parse(LINES.find((line) => line.includes('"event":"outcome"')));
+  const [own] = recomputed([JSON.stringify({ ...outcome, chain: crypto.randomUUID() })]);
+  for (const at of indexes)
+    expect(await firstFault(LINES.toSpliced(at, 0, own))).toMatchObject({
+      kind: 'forged',
+      line: at + 1,
+    });
+});
+
 test('a chain that was recomputed without the key is found, whatever is done with its checkpoints', async () => {
   for (const at of indexes) {
     const edited = LINES.with(at, LINES[at].replace(/"time":"\d{4}/, '"time":"1999'));

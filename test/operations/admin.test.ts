@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { get } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
@@ -227,4 +228,60 @@ test('what is switched off is not loaded', async () => {
       /node_modules\/(prom-client|@opentelemetry|ioredis|undici)|src\/(admin|management)\//,
     )?.[0],
   ).toBeUndefined();
+});
+
+test('a viewer gets no credential from the config, and no body from the log', async () => {
+  const space = workspace();
+  const words = [
+    '--header',
+    'Authorization: Bearer s3cr3t-1',
+    '-e',
+    'DB_PASSWORD=s3cr3t-2',
+    '--pass',
+    's3cr3t-3',
+    '--token=s3cr3t-4',
+    '--env=API_KEY=s3cr3t-5',
+  ];
+  const gateway = await serveWithAdmin(space, {
+    upstreams: [
+      puppet(space, 'a'),
+      { name: 'b', enabled: false, command: ['run', '--verbose', 'plain', ...words] },
+      { name: 'c', enabled: false, url: 'https://mcp.example.com/s/s3cr3t-6-in-a-path/mcp' },
+      { name: 'd', enabled: false, command: 'run --api-key s3cr3t-7' },
+    ],
+    pipeline: [authn(), { use: 'audit', with: { bodies: true } }],
+  });
+  const { text } = await gateway.api('/api/config', undefined, 'watcher');
+  expect(text).not.toContain('s3cr3t');
+  expect(text).toContain('"run","--verbose","plain"');
+  await (await clientOf(gateway)).call('a__echo', { note: 'for-admins-only' });
+  const sees = async (subject) =>
+    (await gateway.api('/api/audit', undefined, subject)).text.includes('for-admins-only');
+  expect([await sees('root'), await sees('watcher')]).toEqual([true, false]);
+});
+
+test('a gateway that cannot write its log is not ready, and a log that a reload ends says so', async () => {
+  const space = workspace();
+  const pipeline = [authn(), { use: 'audit', with: { file: 'logs/audit.jsonl' } }];
+  const gateway = await serveWithAdmin(space, {
+    watch: false,
+    upstreams: [puppet(space, 'a')],
+    pipeline,
+  });
+  const client = await clientOf(gateway);
+  rmSync(space.path('logs'), { recursive: true });
+  space.write('logs', 'in the way');
+  await expect.poll(async () => (await client.call('a__echo')).isError).toBe(true);
+  expect(await gateway.api('/readyz')).toMatchObject({
+    http: 503,
+    reason: 'The audit log cannot be written.',
+  });
+
+  rmSync(space.path('logs'));
+  await expect.poll(async () => (await client.call('a__echo')).isError).toBeFalsy();
+  gateway.rewrite({ pipeline: [authn()] });
+  await gateway.api('/api/reload', {});
+  expect(space.records('logs/audit.jsonl').find(({ event }) => event === 'reload')).toMatchObject({
+    subject: 'root',
+  });
 });

@@ -4,7 +4,8 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { parseJson } from '../../dist/src/plugin.js';
 import { openBackend } from '../../dist/src/store/backend.js';
 import { authn, clientOf, redisTest, serveWithAdmin, startRedis } from '../support/operations.js';
-import { refusalOf, textOf } from '../support/sdk-client.js';
+import { gatekit, run } from '../support/processes.js';
+import { refusalOf, textOf, writeConfig } from '../support/sdk-client.js';
 import { puppet, received } from '../support/servers.js';
 import { workspace } from '../support/workspace.js';
 
@@ -183,4 +184,14 @@ redisTest('pins are shared, and outlast a Redis that loses its data', async () =
     .toHaveLength(1);
   await one.api('/api/pins/approve', { digest: (await one.api('/api/pins')).items[0].digest });
   expect([await one.client.toolNames(), await two.client.toolNames()]).toEqual([[], ['a__echo']]);
+});
+
+redisTest('a database that Redis lacks is an error, and not database 0', async () => {
+  const space = workspace();
+  const redis = await startRedis();
+  writeConfig(space, { store: { url: `${redis.url}/99` }, upstreams: [puppet(space, 'a')] });
+  expect(await run(space, gatekit('check'))).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('DB index is out of range'),
+  });
 });

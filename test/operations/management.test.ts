@@ -120,9 +120,17 @@ test('changing servers takes the switch, the role and the allow-list, and keeps 
     expect(textOf(await root.call('add_server', { server: 'b', ...args }))).toContain(why);
   expect([space.read('gatekit.yaml'), noted(space, 'b', 'start')]).toEqual([original, []]);
 
-  await root.call('add_server', { server: 'b', command: added, env: { LEVEL: '${HOME}' } });
+  await root.call('add_server', {
+    server: 'b',
+    command: added,
+    env: { LEVEL: '${HOME} $(op read x)' },
+  });
   expect(textOf(await dev.call('b__echo'))).toBe('b:echo');
   expect(space.read('gatekit.yaml')).toContain('LEVEL: $${HOME}');
+  expect(space.read('gatekit.yaml')).not.toMatch(/[^$]\$\(/);
+  expect(textOf(await root.call('update_server', { server: 'b', command: added }))).toContain(
+    'Its "env" would go to another program',
+  );
   await root.call('update_server', { server: 'b', enabled: false });
   expect(await dev.toolNames()).not.toContain('b__echo');
   await root.call('remove_server', { server: 'b' });

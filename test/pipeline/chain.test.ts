@@ -108,6 +108,7 @@ test('every kind of message passes, in both directions, and a list once for each
 
   const seen = space
     .records('.gatekit/audit.jsonl')
+    .filter((r) => r.method)
     .map((r) => `${r.direction} ${r.server} ${r.method}`);
   expect([...new Set(seen)].sort()).toEqual([
     'to-client a notifications/message',

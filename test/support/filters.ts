@@ -11,7 +11,7 @@ const servers = ['a', 'mail'].map((name) => ({ name, tags: [], transport: 'stdio
 export async function inProcess(pipeline, config = {}) {
   const source = new YamlFile('gatekit.yaml', JSON.stringify({ ...config, pipeline }));
   const setting = {
-    config: configFrom(source, process.cwd()),
+    config: await configFrom(source, process.cwd()),
     servers,
     logLevel: 'silent',
     readableLog: true,

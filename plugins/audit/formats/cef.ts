@@ -28,7 +28,7 @@ export function render(record: AuditRecord): string {
     ['requestClientApplication', facts.client],
     ['requestMethod', method],
     ['request', facts.target],
-    ['act', facts.code],
+    ['act', facts.code ?? (facts.tool_error ? 'tool_error' : undefined)],
     ['outcome', outcome],
     ['reason', facts.reason],
     ['in', facts.request_bytes],

@@ -50,6 +50,7 @@ export function factsOf(record: AuditRecord) {
     request_bytes: record.request_bytes,
     response_bytes: record.response_bytes,
     error_code: record.error_code,
+    tool_error: record.tool_error,
     arguments: params?.arguments === undefined ? undefined : stringifyJson(params.arguments),
     details: details ? stringifyJson(details) : jws,
     session: record.session,
@@ -69,6 +70,9 @@ export type Severity = 'info' | 'notice' | 'warning';
 export function severityOf(record: AuditRecord): Severity {
   if (record.outcome === 'denied' || record.event === 'outage') return 'warning';
   const isRoutine =
-    record.outcome !== 'error' && record.event !== 'admin' && detectionsOf(record).length === 0;
+    record.outcome !== 'error' &&
+    !record.tool_error &&
+    record.event !== 'admin' &&
+    detectionsOf(record).length === 0;
   return isRoutine ? 'info' : 'notice';
 }

@@ -1,28 +1,38 @@
-import type { FormatName } from '../options.js';
+import type { SinkOptions } from '../options.js';
 import { type AuditRecord, parseRecord } from '../record.js';
+
+export type FormatOptions = Pick<SinkOptions, 'format' | 'csv' | 'bodies' | 'max_body_bytes'>;
+
+export interface Layout {
+  readonly header?: string;
+  render(record: AuditRecord): string | undefined;
+}
 
 export interface Format {
   readonly header?: string;
   readonly mediaType: string;
-  /** One line for a line of the log, or undefined if that is no record. */
+  /** What stands for a line of the log, if anything does. */
   render(line: string): string | undefined;
 }
 
-const MEDIA_TYPES = {
-  json: 'application/x-ndjson',
-  ocsf: 'application/x-ndjson',
-  csv: 'text/csv',
-  text: 'text/plain',
-  cef: 'text/plain',
-};
+const [LINES, CSV, TEXT] = ['application/x-ndjson', 'text/csv', 'text/plain'];
+const classic = () => import('./classic.js');
 
-export async function loadFormat(name: FormatName): Promise<Format> {
-  const mediaType = MEDIA_TYPES[name];
+const LAYOUTS = {
+  csv: [CSV, async (options) => (await import('./csv.js')).layout(options)],
+  text: [TEXT, () => import('./text.js')],
+  cef: [TEXT, () => import('./cef.js')],
+  ocsf: [LINES, () => import('./ocsf.js')],
+  'classic-json': [LINES, async (options) => (await classic()).json(options)],
+  'classic-csv': [CSV, async (options) => (await classic()).csv(options)],
+  'classic-text': [TEXT, async () => (await classic()).text()],
+} satisfies Record<string, [string, (options: FormatOptions) => Promise<Layout>]>;
+
+export async function loadFormat(options: FormatOptions): Promise<Format> {
   // As it is, so that a copy verifies like the log.
-  if (name === 'json') return { mediaType, render: (line) => line };
-  const { header, render }: { header?: string; render(record: AuditRecord): string } = await import(
-    `./${name}.js`
-  );
+  if (options.format === 'json') return { mediaType: LINES, render: (line) => line };
+  const [mediaType, load] = LAYOUTS[options.format];
+  const { header, render }: Layout = await load(options);
   return {
     header,
     mediaType,

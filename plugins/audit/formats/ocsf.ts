@@ -67,7 +67,7 @@ export function render(record: AuditRecord): string {
     status_id:
       event === 'request'
         ? UNKNOWN
-        : ['denied', 'error', 'cancelled'].includes(outcome ?? '')
+        : facts.tool_error || ['denied', 'error', 'cancelled'].includes(outcome ?? '')
           ? FAILURE
           : SUCCESS,
     status_code: facts.code ?? outcome,

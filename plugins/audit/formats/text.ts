@@ -12,12 +12,13 @@ const NAMED: readonly (keyof Facts)[] = [
   'approver',
   'shadow',
   'error_code',
+  'tool_error',
   'arguments',
   'details',
 ];
 
 /** Quoted unless it is one plain word, so that no name can pose as another field or line. */
-function word(value: unknown): string {
+export function word(value: unknown): string {
   const text = String(value ?? '-');
   return /^[\w.:/@+-]+$/.test(text) ? text : visible(JSON.stringify(text));
 }

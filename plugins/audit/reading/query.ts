@@ -1,3 +1,4 @@
+import { existsSync, realpathSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -26,8 +27,13 @@ export interface QueryFlags extends SourceFlags, Criteria {
 
 /** Opens a file for a command's output. @throws if that would destroy a log */
 export function createOutputFile(path: string, logs: readonly string[], host: CommandHost) {
-  const files = logs.flatMap((log) => [log, ...rotatedFiles(log).map((file) => file.path)]);
-  if (files.some((file) => resolve(file) === resolve(path)))
+  // By what they lead to, as a link or another spelling may name the same file.
+  const filesOf = (log: string) =>
+    [log, ...rotatedFiles(log).map((file) => file.path)].map((file) =>
+      existsSync(file) ? realpathSync(file) : resolve(file),
+    );
+  const read = new Set(logs.flatMap(filesOf));
+  if (filesOf(path).some((file) => read.has(file)))
     throw host.usageError(`${path} is part of the log. Choose another --output.`);
   return open(path, 'w', 0o600);
 }
@@ -39,8 +45,8 @@ export async function query(
   output: Output,
 ): Promise<number> {
   const logs = await logsFor(paths, flags, host);
-  const name = flags.json && flags.format !== 'ocsf' ? 'json' : flags.format;
-  const format = await loadFormat(name);
+  const isJson = flags.format === 'ocsf' || flags.format === 'classic-json';
+  const format = await loadFormat({ format: flags.json && !isJson ? 'json' : flags.format });
   const selection = new Selection(flags);
   const progress = new Progress('Reading', logs);
   const file =

@@ -78,9 +78,10 @@ export class Verifier {
         excused.add(entry.fault);
       this.#judgeEnd(chain);
     }
-    if (!partial)
-      for (const fault of this.witness.unmatched(this.#chains, this.#deletedThrough))
-        this.#fault(fault);
+    for (const finding of this.witness.unmatched(this.#chains, this.#deletedThrough)) {
+      if (partial) this.#warn(finding);
+      else this.#fault(finding);
+    }
     if (this.#records === 0) this.#fault({ kind: 'missing', message: 'there is no record at all' });
     const faults = this.#faults.filter((fault) => !excused.has(fault)).slice(0, MAX_FINDINGS);
     return {
@@ -256,7 +257,8 @@ export class Verifier {
         kind: 'missing',
         message: 'the checkpoint that closes the chain is gone',
       });
-    } else if (!signed && !entry && seq > 1) {
+    } else if (!signed && !entry && (seq > 1 || event !== 'start')) {
+      // A chain's first record is written together with its first checkpoint.
       this.#fault({ ...at, kind: 'forged', message: 'no valid checkpoint signs this chain' });
     } else {
       const tail = unsigned > 0 ? `, and its last ${unsigned} records are not signed` : '';

@@ -130,7 +130,7 @@ export class Summary {
     if ((event !== 'outcome' && event !== 'request') || record.error_code === INPUT_REQUIRED)
       return;
 
-    const result = RESULTS.find((one) => one === outcome) ?? 'failed';
+    const result = RESULTS.find((one) => one === outcome && !record.tool_error) ?? 'failed';
     this.#addDecisions(record, result);
     if (record.method === 'authenticate') this.failedSignIns++;
     if (record.kind !== 'request' || typeof record.target !== 'string') return;

@@ -11,7 +11,7 @@ import {
 } from 'gatekit/plugin';
 import type { Format } from '../formats/index.js';
 import { besideLog, Lease } from '../lease.js';
-import { frameOf, untangle } from '../record.js';
+import { frameOf, parseRecord, untangle } from '../record.js';
 import { Backoff, type Shipment, type Sink } from './sink.js';
 
 const CURSOR_FORMAT_VERSION = 1;
@@ -25,6 +25,8 @@ export interface ShippingTerms {
   /** The same in every process that has this sink. */
   readonly id: string;
   readonly events: ReadonlySet<string>;
+  /** Undefined for all servers. It is given '' for a record that has none. */
+  covers?(server: string): boolean;
   readonly batch: number;
   readonly waitMs: number;
 }
@@ -144,9 +146,11 @@ export class Shipper {
 
   #shipmentsOf(written: string): Shipment[] {
     return untangle(written).flatMap((line) => {
-      const text = this.terms.events.has(frameOf(line)?.event ?? '')
-        ? this.format.render(line)
-        : undefined;
+      const { events, covers } = this.terms;
+      const isWanted =
+        events.has(frameOf(line)?.event ?? '') &&
+        (covers?.(parseRecord(line)?.server ?? '') ?? true);
+      const text = isWanted ? this.format.render(line) : undefined;
       return text === undefined ? [] : { text, line };
     });
   }

@@ -1,6 +1,8 @@
+import { type Logger, stringifyJson } from 'gatekit/plugin';
 import { Agent, request } from 'undici';
 import type { Format } from '../formats/index.js';
 import type { SinkOptions } from '../options.js';
+import { parseRecord, withoutBodies } from '../record.js';
 import { Backoff, type Sink } from './sink.js';
 
 const MAX_RETRY_AFTER_MS = 300_000;
@@ -9,8 +11,7 @@ const MAX_RETRY_AFTER_MS = 300_000;
 export function webhookSink(
   url: string,
   { headers, array }: SinkOptions,
-  format: Format,
-  ca: string | undefined,
+  { format, ca, logger }: { format: Format; ca: string | undefined; logger: Logger },
 ): Sink {
   const dispatcher = new Agent({ connect: { ca } });
   const sink: Sink = {
@@ -36,6 +37,16 @@ export function webhookSink(
         const half = shipments.length >> 1;
         await sink.send(shipments.slice(0, half), signal);
         return sink.send(shipments.slice(half), signal);
+      }
+      if (status === 413) {
+        // Or any caller could stop the feed with one large call.
+        const record = parseRecord(shipments[0]?.line ?? '');
+        const lighter = record && withoutBodies(record);
+        const line = lighter !== record && stringifyJson(lighter);
+        const text = line && format.render(line);
+        const what = text ? 'It gets it without its bodies' : 'It is only in the log';
+        logger.error(`${sink.name} finds record ${record?.id} too large. ${what}.`);
+        return line && text ? sink.send([{ line, text }], signal) : undefined;
       }
       const waitMs = Math.min(
         Number(response.headers['retry-after']) * 1000 || 0,

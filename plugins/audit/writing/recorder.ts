@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { type Host, messageOf, VERSION } from 'gatekit/plugin';
+import { withoutBodies } from '../record.js';
 import { type Chain, type Entry, entryOf, now } from './chain.js';
 import type { LogFile } from './log-file.js';
 
@@ -24,6 +25,10 @@ export class Recorder {
     private readonly terms: RecorderTerms,
     private readonly host: Pick<Host, 'logger' | 'configuration'>,
   ) {}
+
+  get isFailing(): boolean {
+    return this.#outage !== undefined;
+  }
 
   /** A command that only reads the config starts no chain. */
   start(): boolean {
@@ -106,9 +111,4 @@ export class Recorder {
     this.#outage ??= { since: now(), cause: messageOf(error), lost: 0 };
     return false;
   }
-}
-
-function withoutBodies(entry: Entry): Entry {
-  const bodies = { params: undefined, result: undefined, error: undefined, bodies: 'withheld' };
-  return 'params' in entry ? { ...entry, ...bodies } : entry;
 }

@@ -10,6 +10,7 @@ import {
   without,
 } from 'gatekit/plugin';
 import type { AuditKey } from '../keys.js';
+import type { Body } from '../options.js';
 import { FORMAT_VERSION } from '../record.js';
 import { type Entry, entryOf, now } from './chain.js';
 
@@ -34,11 +35,11 @@ export class Records {
   readonly #summaries = new WeakMap<JsonObject, Summary>();
   readonly #clients = new WeakMap<JsonObject, string>();
 
-  /** @param maxBodyBytes undefined records no bodies */
   constructor(
     private readonly key: AuditKey,
     private readonly host: Pick<Host, 'mask' | 'configuration'>,
-    private readonly maxBodyBytes: number | undefined,
+    private readonly kept: readonly Body[],
+    private readonly maxBodyBytes: number,
   ) {}
 
   request(ctx: Context): Entry {
@@ -73,7 +74,7 @@ export class Records {
           one.reason ? { ...one, reason: this.#name(one.reason) } : one,
         ),
       },
-      this.maxBodyBytes === undefined ? undefined : bodies(outcome, this.maxBodyBytes),
+      this.kept.length > 0 ? bodies(outcome, this.kept, this.maxBodyBytes) : undefined,
     );
   }
 
@@ -156,16 +157,21 @@ function hintsOf(definition: JsonObject | undefined): JsonObject | undefined {
 }
 
 /** Taken from the outcome, so they are what the filters let through, wherever `audit` stands. */
-function bodies({ status, decisions, params, result, error, kind }: Outcome, maxBytes: number) {
+function bodies(
+  { status, decisions, params, result, error, kind }: Outcome,
+  kept: readonly Body[],
+  maxBytes: number,
+) {
   if (status === 'denied' || decisions.some(leftSomethingIn)) return { bodies: 'withheld' };
-  const capped = (body: JsonObject | undefined) => {
+  const capped = (name: Body, body: JsonObject | undefined) => {
+    if (!kept.includes(name)) return undefined;
     const bytes = body ? Buffer.byteLength(stringifyJson(body)) : 0;
     return bytes <= maxBytes ? body : { 'gatekit/omitted': { bytes } };
   };
   return {
-    params: capped(params),
-    result: kind === 'request' ? capped(result) : undefined,
-    error: capped(error?.toJSON()),
+    params: capped('params', params),
+    result: kind === 'request' ? capped('result', result) : undefined,
+    error: capped('error', error?.toJSON()),
   };
 }
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { CommandHost, Project } from 'gatekit/plugin';
 import { loadConfigured, loadPolicy } from '../load.js';
+import { nameOf, type Options } from '../options.js';
 import type { Policy } from '../policy.js';
 
 export interface InForce {
@@ -38,15 +39,15 @@ export async function policiesInForce(
     });
     return [{ name: named.join(', '), policy, shadow: false, covers: () => true }];
   }
-  const entries = (await project?.entries<{ policies: string[] }>('authz')) ?? [];
+  const entries = (await project?.entries<Options>('authz')) ?? [];
   if (entries.length === 0)
     throw host.usageError(
       'There is no policy. Name one with --policy, or a config that uses authz.',
     );
   return Promise.all(
     entries.map(async ({ options, host: entry, covers }) => ({
-      name: options.policies.join(', '),
-      policy: await loadConfigured(options.policies, entry),
+      name: nameOf(options),
+      policy: await loadConfigured(options, entry),
       shadow: entry.shadow,
       covers,
     })),

@@ -27,8 +27,17 @@ export async function pluginRoutes({ plugins }: Pipeline): Promise<Route[]> {
       async handle(visit) {
         const items: object[] = [];
         for (const { route, entry } of alike)
-          items.push(...(await route.handle(visit.input, (server) => covers(entry, server))));
-        return { items };
+          items.push(
+            ...(await route.handle(
+              visit.input,
+              (server) => covers(entry, server),
+              visit.operator.role,
+            )),
+          );
+        const { limit } = visit.input;
+        if (typeof limit !== 'number') return { items };
+        const timeOf = (item: object) => String(Reflect.get(item, 'time'));
+        return { items: items.sort((a, b) => timeOf(b).localeCompare(timeOf(a))).slice(0, limit) };
       },
     };
   });

@@ -7,7 +7,7 @@ import { toRpcError } from '../../protocol/errors.js';
 import { decodeMessage, tooLarge } from '../../protocol/message-reader.js';
 import type { Message } from '../../protocol/messages.js';
 import { LISTEN } from '../../protocol/modern.js';
-import { healthAt } from '../health.js';
+import { healthAt, statusOf } from '../health.js';
 import { LegacyRoutes } from './legacy-routes.js';
 import { isModern, ModernRoute } from './modern-route.js';
 import type { OpenReplies } from './open-replies.js';
@@ -20,6 +20,7 @@ const METHODS = new Map([
   ['/mcp', ['GET', 'POST', 'DELETE']],
   ['/sse', ['GET']],
   ['/messages', ['POST']],
+  ['/status', ['GET']],
 ]);
 
 /** Takes an HTTP request through the checks that all routes share, and on to its own. */
@@ -67,13 +68,15 @@ export class Handler {
     if (path.startsWith(METADATA_PATH) && method === 'GET')
       return this.#describe(request, reply, path);
 
-    const methods = path === '/mcp' || this.config.sse ? METHODS.get(path) : undefined;
+    const isOn = path === '/mcp' || (path === '/status' ? this.config.status : this.config.sse);
+    const methods = isOn ? METHODS.get(path) : undefined;
     if (!methods) throw new HttpError(404, 'There is nothing here. The endpoint is /mcp.');
     if (!methods.includes(method))
       throw new HttpError(405, `${path} does not take this method.`, { allow: methods.join(', ') });
     const visit = await this.#signIn.admit(request, reply, path === '/mcp' ? path : '/sse');
     if (!visit) return;
     if (method === 'POST') return this.#post(visit, path, query);
+    if (path === '/status') return reply.finish(200, statusOf(this.gateway));
     if (method === 'DELETE') return this.#legacy.delete(visit);
 
     this.#refuseIfDraining();

@@ -1,0 +1,2 @@
+export const examples = (...lines: string[]) =>
+  `\nExamples:\n${lines.map((l) => `  ${l}`).join('\n')}`;

@@ -1,0 +1,156 @@
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { editServers } from '../../config/editing.js';
+import { ClientFile, entryFor, snippetFor } from '../../config/foreign/clients/client-file.js';
+import { serversOf, UNSET_VARIABLE } from '../../config/foreign/clients/gather.js';
+import { CLIENTS, type Client, type Place, placesOn } from '../../config/foreign/clients/places.js';
+import { openConfig } from '../../config/foreign/open.js';
+import type { Path } from '../../config/source-file.js';
+import { messageOf } from '../../protocol/errors.js';
+import type { JsonObject } from '../../protocol/json.js';
+import { printable } from '../../telemetry/mask.js';
+import { EXIT, ExitError } from '../exit.js';
+import type { Output } from '../output.js';
+import { reportingFailure } from '../with-client.js';
+import { Plan } from './plan.js';
+import { Questions } from './questions.js';
+import { starterConfig } from './starter.js';
+import { type ClientReport, describe } from './summary.js';
+
+const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
+
+export interface InitOptions {
+  readonly config: string;
+  readonly client?: Client[];
+  readonly apply?: boolean;
+  readonly undo?: boolean;
+  readonly yes?: boolean;
+  readonly interactive?: boolean;
+}
+
+interface Visit {
+  readonly place: Place;
+  readonly report: ClientReport;
+  readonly moved: Path[];
+}
+
+export function init(options: InitOptions, output: Output): Promise<number> {
+  const machine = {
+    platform: process.platform,
+    env: process.env,
+    home: homedir(),
+    cwd: process.cwd(),
+  };
+  const visits = placesOn(machine)
+    .filter(({ client }) => options.client?.includes(client) ?? true)
+    .filter(({ file, sign }) => existsSync(file) || (sign && existsSync(sign)))
+    .map((place): Visit => {
+      const report = { client: CLIENTS[place.client], file: place.file, servers: [], notes: [] };
+      return { place, report, moved: [] };
+    });
+  const isWatched = process.stdin.isTTY && process.stderr.isTTY && !output.json;
+  const asks = options.interactive || (isWatched && !options.yes && !options.apply);
+  return reportingFailure(output, async () => {
+    const questions = asks && !options.undo ? new Questions() : undefined;
+    const result = options.undo
+      ? await undo(visits)
+      : await setUp(visits, options, questions).finally(() => questions?.close());
+    const clients = visits.map(({ report }) => report);
+    const ok = clients.every(({ problem }) => problem === undefined);
+    await output.print({ ok, ...result, clients }, describe(result, clients));
+    return ok ? EXIT.success : EXIT.failure;
+  });
+}
+
+/** One client's broken file must not hold up the others. */
+async function inFile(
+  { place, report }: Visit,
+  work: (file: ClientFile) => unknown,
+): Promise<void> {
+  try {
+    if (existsSync(place.file) && !report.problem) await work(new ClientFile(place));
+  } catch (error) {
+    report.problem = messageOf(error);
+  }
+}
+
+async function undo(visits: readonly Visit[]) {
+  for (const visit of visits.filter(({ place }) => existsSync(`${place.file}.gatekit-backup`)))
+    await inFile(visit, (file) => {
+      if (file.undo()) visit.report.state = 'restored';
+    });
+  return {};
+}
+
+async function setUp(visits: readonly Visit[], options: InitOptions, questions?: Questions) {
+  const config = resolve(options.config);
+  const existing = existsSync(config) ? await openConfig(config) : undefined;
+  if (existing?.format)
+    throw new ExitError(
+      EXIT.usage,
+      `${config} is ${existing.format}. Name a new file with --config.`,
+    );
+  const plan = new Plan(existing?.source.value as JsonObject | undefined);
+  for (const visit of visits) await inFile(visit, (file) => gather(file, visit, plan, questions));
+  if (plan.servers.length === 0) return { config, added: [] };
+
+  const added = plan.servers.filter(({ isNew }) => isNew);
+  if (existing) {
+    for (const { name, upstream } of added)
+      await editServers(config, { add: { name, ...upstream } });
+  } else {
+    mkdirSync(dirname(config), { recursive: true });
+    writeFileSync(config, starterConfig(added), { mode: 0o600, flag: 'wx', flush: true });
+  }
+
+  const references = JSON.stringify(plan.servers.map(({ upstream }) => upstream)).matchAll(
+    UNSET_VARIABLE,
+  );
+  const variables = [...new Set([...references].map(([, name]) => String(name)))];
+  // In full, since a desktop app has none of the shell's PATH.
+  const command = [process.execPath, MAIN, 'serve', '--config', config];
+  for (const visit of visits) {
+    const { place, report, moved } = visit;
+    const entry = entryFor(place, command, variables);
+    report.snippet = snippetFor(place, entry);
+    await inFile(visit, async (file) => {
+      if (place.project && moved.length === 0 && !existsSync(file.backup)) return;
+      if (!(options.apply || (await questions?.confirm(`Point ${place.file} at Gatekit?`, false))))
+        return;
+      report.state = file.apply(moved, entry) ? 'applied' : 'unchanged';
+      report.backup = file.backup;
+    });
+  }
+  const remote = added.filter(({ upstream }) => upstream.url && !upstream.headers);
+  return {
+    config,
+    created: !existing,
+    added: added.map(({ name }) => name),
+    variables,
+    remote: remote.map(({ name }) => name),
+  };
+}
+
+async function gather(
+  file: ClientFile,
+  { report, moved }: Visit,
+  plan: Plan,
+  questions?: Questions,
+) {
+  for (const found of await serversOf(file)) {
+    const question = `Put "${printable(found.name)}" of ${report.client} behind Gatekit?`;
+    let stays = plan.obstacleTo(found);
+    if (!stays && !plan.has(found) && (await questions?.confirm(question, true)) === false)
+      stays = 'You chose so.';
+    if (stays) {
+      report.notes.push(`"${found.name}" stays where it is, unguarded. ${stays}`);
+      continue;
+    }
+    plan.add(found, report.client);
+    moved.push(found.path);
+    report.servers.push(found.name);
+    report.notes.push(...found.remarks);
+  }
+}
