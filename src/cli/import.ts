@@ -14,7 +14,7 @@ export function importConfig(file: string, options: ForeignOptions, output: Outp
     if (!(source instanceof AdaptedFile))
       throw new ExitError(
         EXIT.failure,
-        `${file} is a gatekit.yaml already, or in no format that Gatekit knows. "gatekit check" says which.`,
+        `${file} is a gatekit.yaml already, or in no format that Gatekit knows. For an early file of Gatekit 0.1, add --from gatekit-0.1.`,
       );
     const [skipped = [], unresolved = []] = [warnings, obstacles].map((problems) =>
       problems.map(formatProblem).map(printable),

@@ -109,7 +109,8 @@ function toPluginEntry(written: WrittenPlugin, index: number): PluginEntry {
   const { use, label, servers, except, critical } = written;
   return {
     path: ['pipeline', index],
-    use,
+    // Built-in plugins and packages have no capitals.
+    use: /^[A-Za-z-]+$/.test(use) ? use.toLowerCase() : use,
     label,
     options: written.with ?? {},
     servers,

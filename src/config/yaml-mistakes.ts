@@ -25,20 +25,27 @@ export function firstMistake(
   const [error] = [...document.errors, ...document.warnings];
   if (!error) return new Inspection(text, backslashCure).of(document);
   const [offset] = error.pos;
-  const [line = ''] = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1);
+  const line = lineAt(text, offset);
   // The parser quotes an unknown escape and an unknown tag, either of which may be part of a credential.
   if (error.code === 'BAD_DQ_ESCAPE')
     return [offset, 'In double quotes, this backslash starts no known escape.', backslashCure];
   const plain = error.code === 'TAG_RESOLVE_FAILED' ? 'Unknown tag' : error.message;
   const cause = isJson ? 'This is not valid JSON' : plain;
-  return [offset, `${cause.replace(/;.*/, '')}.`, cureFor(error, line, isJson)];
+  return [offset, `${cause.replace(/;.*/, '')}.`, pasteCure(line) ?? cureFor(error, line, isJson)];
+}
+
+export const lineAt = (text: string, offset: number) =>
+  text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
+
+/** For what comes with text that was copied from a page or a chat. */
+export function pasteCure(line: string): string | undefined {
+  if (line.includes('\u00a0')) return 'This line has a no-break space. Type a plain one.';
+  return line.startsWith('```') ? 'Remove the Markdown fence around the file.' : undefined;
 }
 
 function cureFor({ code }: YAMLError, line: string, isJson: boolean): string {
-  if (line.includes('\u00a0')) return 'This line has a no-break space. Type a plain one.';
   if (isJson) return 'Check the commas, quotes and brackets on this line and the one before.';
   if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) return 'Indent with spaces.';
-  if (line.startsWith('```')) return 'Remove the Markdown fence around the file.';
   if (code === 'MULTIPLE_DOCS') return 'Remove the "---" line.';
   if (/[[{].*\$\{/.test(line)) return 'Inside [ ] or { }, put "${VAR}" in quotes.';
   if (/[\s[,][@*!`%]/.test(line)) return 'Put a value that starts with @ * ! ` or % in quotes.';

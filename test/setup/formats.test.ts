@@ -167,6 +167,11 @@ test.each([
     /:8:3: "plugins.securty" is a security.*Did you mean "security"/,
   ],
   [...classic('action: block', 'acton: block'), /acton" is a security.*Did you mean "action"/],
+  [
+    ...composed('enabled = true\nproviders', 'enable = true\nproviders'),
+    /"authentication" has security settings, and does not say whether/,
+  ],
+  [...classic('logging:', 'middleware: { demo: [] }\nlogging:'), /"middleware" is a security/],
   [...client({ sandboxEnabled: true }), /:5:4: "mcpServers.a.sandboxEnabled" is a security/],
 ])(
   'a security setting that cannot be honoured stops %s, and what is imported from it (%#)',
@@ -284,4 +289,25 @@ test("SuperMCP's registry is found through .env, and Foxxy Bridge's switches tur
     );
     expect(await environmentOf(bridge, 'demo__get-env', 'WHO')).toEqual([value]);
   }
+});
+
+test('a rule of MCP Compose on an alias holds for the tool', async () => {
+  const space = foreignProject(...composed('demo_get-env', 'sa*'));
+  const env = { ...VARIABLES, GATEKIT_TOKEN: await tokenFor('user') };
+  const { stderr } = await run(space, gatekit('call', '--config', 'mcp_compose.toml', 'say'), {
+    env,
+  });
+  expect(stderr).toContain('Refused by Gatekit (authz)');
+});
+
+test('a server that is switched off needs none of its variables', async () => {
+  const off = { command: 'node', disabled: true, env: { A: '${NOT_SET_ANYWHERE}' }, oauth: {} };
+  const { code, stdout } = await check(
+    'mcp.json',
+    JSON.stringify({ mcpServers: { off, a: { command: 'node' } } }),
+  );
+  expect([code, stdout]).toEqual([
+    0,
+    expect.stringContaining('"off" is switched off, and is left out.'),
+  ]);
 });

@@ -215,3 +215,37 @@ test.each([
     expect.arrayContaining(expected),
   );
 });
+
+test('from another folder, init leaves a client with its first config, and --undo loses no project', async () => {
+  const { space, env, files, bytes, init } = machine();
+  const before = bytes();
+  await init(['--apply']);
+  const elsewhere = (...flags) => run(space, gatekit('init', ...flags), { env });
+  expect(await elsewhere('--apply')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('Name that with --config'),
+  });
+  await elsewhere('--undo');
+  expect(bytes()).toEqual(before);
+  expect(space.read(files['claude-code'])).toContain('server-memory');
+});
+
+test('a server that was turned down stays off, and one client does not get the tools that it hid', async () => {
+  const { space, cwd, files, init, names } = machine();
+  space.write(
+    files['claude-code'],
+    json({ projects: { [cwd]: { disabledMcpjsonServers: ['repo'] } } }),
+  );
+  space.write('project/.mcp.json', json({ mcpServers: { repo: { command: 'untrusted' } } }));
+  space.write(
+    files.windsurf,
+    json({ mcpServers: { demo: { ...demo, disabledTools: ['get-env'] } } }),
+  );
+  await init();
+  expect(names()).toEqual(['demo', 'few']);
+  expect(parse(space.read('project/gatekit.yaml')).pipeline).toContainEqual({
+    use: 'tools',
+    servers: ['demo'],
+    with: { deny: ['get-env'] },
+  });
+});

@@ -1,12 +1,19 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { editServers } from '../../config/editing.js';
-import { ClientFile, entryFor, snippetFor } from '../../config/foreign/clients/client-file.js';
-import { serversOf, UNSET_VARIABLE } from '../../config/foreign/clients/gather.js';
+import {
+  backupOf,
+  ClientFile,
+  entryFor,
+  snippetFor,
+} from '../../config/foreign/clients/client-file.js';
+import { serversOf, VARIABLE } from '../../config/foreign/clients/gather.js';
 import { CLIENTS, type Client, type Place, placesOn } from '../../config/foreign/clients/places.js';
+import { switchedOffIn } from '../../config/foreign/mcp-servers.js';
 import { openConfig } from '../../config/foreign/open.js';
+import { loadConfig } from '../../config/load.js';
 import type { Path } from '../../config/source-file.js';
 import { messageOf } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
@@ -45,7 +52,9 @@ export function init(options: InitOptions, output: Output): Promise<number> {
   };
   const visits = placesOn(machine)
     .filter(({ client }) => options.client?.includes(client) ?? true)
-    .filter(({ file, sign }) => existsSync(file) || (sign && existsSync(sign)))
+    .filter((place) =>
+      [place.file, place.sign, backupOf(place)].some((path) => path && existsSync(path)),
+    )
     .map((place): Visit => {
       const report = { client: CLIENTS[place.client], file: place.file, servers: [], notes: [] };
       return { place, report, moved: [] };
@@ -77,10 +86,12 @@ async function inFile(
 }
 
 async function undo(visits: readonly Visit[]) {
-  for (const visit of visits.filter(({ place }) => existsSync(`${place.file}.gatekit-backup`)))
-    await inFile(visit, (file) => {
-      if (file.undo()) visit.report.state = 'restored';
-    });
+  for (const visit of visits.filter(({ place }) => existsSync(backupOf(place)))) {
+    const { place, report } = visit;
+    if (existsSync(place.file)) await inFile(visit, (file) => file.undo());
+    else renameSync(backupOf(place), place.file);
+    if (!report.problem) report.state = 'restored';
+  }
   return {};
 }
 
@@ -93,11 +104,31 @@ async function setUp(visits: readonly Visit[], options: InitOptions, questions?:
       `${config} is ${existing.format}. Name a new file with --config.`,
     );
   const plan = new Plan(existing?.source.value as JsonObject | undefined);
-  for (const visit of visits) await inFile(visit, (file) => gather(file, visit, plan, questions));
+  // No client is pointed at a config that cannot start.
+  if (existing) await loadConfig(config, { inert: true });
+  const switchedOff: unknown[] = [];
+  for (const visit of visits) {
+    await inFile(visit, (file) => {
+      if (file.config !== undefined && file.config !== config)
+        throw new Error(
+          `Its servers are in ${file.config}. Name that with --config, or run --undo first.`,
+        );
+      switchedOff.push(...switchedOffIn(file.current.value));
+      return gather(
+        file,
+        visit,
+        plan,
+        visit.place.client === 'claude-code' ? switchedOff : [],
+        questions,
+      );
+    });
+  }
   if (plan.servers.length === 0) return { config, added: [] };
 
   const added = plan.servers.filter(({ isNew }) => isNew);
   if (existing) {
+    // Their entries may hold credentials.
+    if (added.length > 0) chmodSync(config, 0o600);
     for (const { name, upstream } of added)
       await editServers(config, { add: { name, ...upstream } });
   } else {
@@ -106,7 +137,7 @@ async function setUp(visits: readonly Visit[], options: InitOptions, questions?:
   }
 
   const references = JSON.stringify(plan.servers.map(({ upstream }) => upstream)).matchAll(
-    UNSET_VARIABLE,
+    VARIABLE,
   );
   const variables = [...new Set([...references].map(([, name]) => String(name)))];
   // In full, since a desktop app has none of the shell's PATH.
@@ -137,9 +168,10 @@ async function gather(
   file: ClientFile,
   { report, moved }: Visit,
   plan: Plan,
+  switchedOff: readonly unknown[],
   questions?: Questions,
 ) {
-  for (const found of await serversOf(file)) {
+  for (const found of await serversOf(file, switchedOff)) {
     const question = `Put "${printable(found.name)}" of ${report.client} behind Gatekit?`;
     let stays = plan.obstacleTo(found);
     if (!stays && !plan.has(found) && (await questions?.confirm(question, true)) === false)
@@ -148,7 +180,8 @@ async function gather(
       report.notes.push(`"${found.name}" stays where it is, unguarded. ${stays}`);
       continue;
     }
-    plan.add(found, report.client);
+    const name = plan.add(found, report.client);
+    if (name !== found.name) report.notes.push(`"${found.name}" is "${name}" in the config.`);
     moved.push(found.path);
     report.servers.push(found.name);
     report.notes.push(...found.remarks);

@@ -6,19 +6,19 @@ import { isObject, type JsonObject, sortedJson } from '../../protocol/json.js';
 export interface Planned {
   readonly name: string;
   readonly upstream: JsonObject;
-  readonly filter?: JsonObject;
+  /** Each client's list of tools. All apply, as all clients get the same server. */
+  readonly filters: JsonObject[];
   readonly isNew: boolean;
   /** The clients that have it. */
   readonly clients: Set<string>;
 }
 
-const identityOf = (
-  { command, cwd, env, env_file, url, headers }: JsonObject,
-  filter?: JsonObject,
-) =>
-  JSON.stringify(
-    sortedJson([command, cwd, env, env_file, url, headers, filter].map((part) => part ?? null)),
-  );
+const keyOf = (value: JsonObject | undefined) =>
+  JSON.stringify(sortedJson(JSON.parse(JSON.stringify(value ?? {}))));
+const identityOf = ({ command, cwd, env, env_file, url, headers }: JsonObject) =>
+  keyOf({ command, cwd, env, env_file, url, headers });
+const lacks = ({ filters }: Planned, filter: JsonObject | undefined): filter is JsonObject =>
+  filter !== undefined && !filters.map(keyOf).includes(keyOf(filter));
 
 export class Plan {
   readonly #servers = new Map<string, Planned>();
@@ -30,44 +30,50 @@ export class Plan {
     this.#names = new Names(listed('upstreams').map(({ name }) => String(name)));
     for (const upstream of listed('upstreams')) {
       const name = String(upstream.name);
-      const own = listed('pipeline').find(
-        ({ use, servers }) => use === 'tools' && String(servers) === name,
-      );
-      const planned = { name, upstream, isNew: false, clients: new Set<string>() };
-      this.#servers.set(identityOf(upstream, own?.with as JsonObject), planned);
-      // A filter that the user has added since does not make it another server.
-      if (!this.#servers.has(identityOf(upstream)))
-        this.#servers.set(identityOf(upstream), planned);
+      const filters = listed('pipeline')
+        .filter(({ use, servers }) => use === 'tools' && String(servers) === name)
+        .map((entry) => entry.with as JsonObject);
+      this.#servers.set(identityOf(upstream), {
+        name,
+        upstream,
+        filters,
+        isNew: false,
+        clients: new Set(),
+      });
     }
   }
 
   get servers(): Planned[] {
-    return [...new Set(this.#servers.values())];
+    return [...this.#servers.values()];
   }
 
   has({ entry }: Found): boolean {
-    return this.#servers.has(identityOf(entry.upstream, entry.filter));
+    return this.#servers.has(identityOf(entry.upstream));
   }
 
   /** Why a server cannot be added, if it cannot. */
-  obstacleTo(found: Found): string | undefined {
-    const needsAnEntry = this.existing && found.entry.filter && !this.has(found);
+  obstacleTo({ stays, entry: { upstream, filter } }: Found): string | undefined {
+    const known = this.#servers.get(identityOf(upstream));
+    const needsAnEntry = this.existing && filter && (!known || lacks(known, filter));
     return (
-      found.stays ??
+      stays ??
       (needsAnEntry ? 'Its list of tools needs a "tools" entry in the pipeline.' : undefined)
     );
   }
 
-  add({ name, entry: { upstream, filter } }: Found, client: string): void {
-    const identity = identityOf(upstream, filter);
-    const planned = this.#servers.get(identity) ?? {
+  /** Returns its name in the config. */
+  add({ name, entry: { upstream, filter } }: Found, client: string): string {
+    const identity = identityOf(upstream);
+    const planned: Planned = this.#servers.get(identity) ?? {
       name: this.#names.claim(name),
       upstream,
-      filter,
+      filters: [],
       isNew: true,
       clients: new Set(),
     };
     planned.clients.add(client);
+    if (lacks(planned, filter)) planned.filters.push(filter);
     this.#servers.set(identity, planned);
+    return planned.name;
   }
 }

@@ -35,8 +35,8 @@ export function starterConfig(servers: readonly Planned[]): string {
     comments.set(entry, `From ${[...clients].join(', ')}.`);
     return entry;
   });
-  const filters = servers.flatMap(({ name, filter }) =>
-    filter ? { use: 'tools', servers: [name], with: filter } : [],
+  const filters = servers.flatMap(({ name, filters: lists }) =>
+    lists.map((list) => ({ use: 'tools', servers: [name], with: list })),
   );
   const pipeline = PIPELINE.map(([entry]) => entry).toSpliced(2, 0, ...filters);
   return toYaml({ upstreams, pipeline }, (entry) => comments.get(entry));

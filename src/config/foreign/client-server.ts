@@ -1,5 +1,5 @@
 // One entry of `mcpServers`, in the spellings of all clients.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { JsonObject } from '../../protocol/json.js';
 import { literal } from '../template.js';
@@ -58,14 +58,17 @@ function commandOf(server: Section, cwd: string): string | string[] | undefined 
   if (Array.isArray(server.raw('command'))) return [...(server.texts('command') ?? []), ...args];
   const program = server.text('command');
   if (program === undefined) return server.lacks('command');
-  const isProgram =
-    args.length > 0 ? STARTS_AS_A_PATH.test(program) : existsSync(resolve(cwd, program));
-  if (isProgram || !/\s/.test(program)) return [program, ...args];
   const typed = server.plain('command') ?? '';
   // Split before the workspace's path is put in, as that may have spaces.
-  const splits = args.length > 0 || (typed.includes('${workspace') && !/["']/.test(typed));
-  const words = typed.trim().split(/\s+/);
-  return splits ? [...words.map((word) => server.translate(word, server.path)), ...args] : program;
+  const words = [...typed.matchAll(/"([^"]*)"|'([^']*)'|\S+/g)].map(([plain, double, single]) =>
+    server.translate(double ?? single ?? plain, server.path),
+  );
+  const isFile = (path = '') =>
+    existsSync(resolve(cwd, path)) && statSync(resolve(cwd, path)).isFile();
+  const isPathWithSpaces =
+    isFile(program) || (args.length > 0 && STARTS_AS_A_PATH.test(program) && !isFile(words[0]));
+  if (isPathWithSpaces || !/\s/.test(typed)) return [program, ...args];
+  return args.length > 0 || typed.includes('${workspace') ? [...words, ...args] : program;
 }
 
 function headersOf(server: Section): JsonObject | undefined {
@@ -86,4 +89,13 @@ export function toolFilterOf(server: Section): JsonObject | undefined {
     allow: listed('enabled_tools', 'includeTools'),
     deny: unlessEmpty(listed('disabled_tools', 'disabledTools', 'excludeTools')),
   });
+}
+
+/** A server that is switched off must not stop the others, for want of a variable or of a setting. */
+export function isLeftOut(server: Section, upstream: JsonObject): boolean {
+  const needsMore = /(?<!\$)\$[{(]/.test(JSON.stringify(upstream)) || server.unread.length > 0;
+  if (upstream.enabled !== false || !needsMore) return false;
+  server.dismiss();
+  server.warn('', `"${server.path.at(-1)}" is switched off, and is left out.`);
+  return true;
 }

@@ -4,7 +4,7 @@ import { literal } from '../template.js';
 import type { Draft } from './draft.js';
 import type { Translate } from './section.js';
 
-const REFERENCE = /\$\{([^{}]*)\}|\$[{(]/g;
+const REFERENCE = /\$\{((?:[^{}]|\{[^{}]*\})*)\}|\$[{(]/g;
 
 export const variableFor = (input: string) =>
   input

@@ -18,10 +18,7 @@ const PERMISSIONS = {
 };
 
 export function authenticationOf(authentication: Section): JsonObject[] {
-  if (!authentication.flag('enabled')) {
-    authentication.dismiss();
-    return [];
-  }
+  if (!authentication.isSwitchedOn()) return [];
   // All that are listed are tried.
   authentication.raw('default_provider');
   const options: JsonObject = {};
@@ -99,10 +96,7 @@ function oauth2(table: Section): JsonObject {
 
 export function authorizationOf(authorization: Section, naming: ComposeNaming): JsonObject[] {
   const limits = limitsOf(authorization.section('rate_limiting'));
-  if (!authorization.flag('enabled')) {
-    authorization.dismiss();
-    return limits;
-  }
+  if (!authorization.isSwitchedOn()) return limits;
   authorization.choice('model', { rbac: true });
   const roles = authorization.sections('roles').map((role) => ({
     name: role.text('name') ?? role.lacks('name') ?? '',
@@ -168,10 +162,7 @@ function toolRules(
 }
 
 function limitsOf(table: Section): JsonObject[] {
-  if (!table.flag('enabled')) {
-    table.dismiss();
-    return [];
-  }
+  if (!table.isSwitchedOn()) return [];
   const byRole = table.section('per_role_limits');
   const roles = Object.fromEntries(byRole.keys.map((role) => [role, byRole.number(role)]));
   const limit = table.number('default_limit') ?? 100;

@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from '../../protocol/json.js';
+import { glob } from '../../text/glob.js';
 import type { ComposeServer } from './compose-servers.js';
 import { UNCUT, unlessEmpty } from './draft.js';
 import { prefixFor } from './names.js';
@@ -65,7 +66,13 @@ export class ComposeNaming {
 
   /** The keys of rules that together cover a glob, read as an exposed name, an alias or a tool's own. */
   selectorsFor(written: string): JsonObject[] {
-    const pattern = this.#aliases.get(written) ?? written;
+    const targets = [...this.#aliases].flatMap(([alias, target]) =>
+      glob(written)(alias) ? target : [],
+    );
+    return [written, ...targets].flatMap((pattern) => this.#selectors(pattern));
+  }
+
+  #selectors(pattern: string): JsonObject[] {
     const scoped = this.servers.flatMap((server) => {
       const tools = this.#ownNames(pattern, server).filter((own) => own !== pattern);
       return tools.length > 0 ? { servers: [server.upstream.name], tools } : [];
@@ -78,16 +85,16 @@ export class ComposeNaming {
     const prefix = prefixFor(written, upstream.name) ?? upstream.name;
     const [before = '', after = ''] = this.#template.replaceAll('{server}', prefix).split('{tool}');
     return rest(pattern, before)
-      .flatMap((glob) => rest(reversed(glob), reversed(after)).map(reversed))
-      .filter((glob) => glob !== '');
+      .flatMap((one) => rest(reversed(one), reversed(after)).map(reversed))
+      .filter((one) => one !== '');
   }
 }
 
 const reversed = (text: string) => [...text].reverse().join('');
 
 /** What must follow `start` for the whole to match a glob. */
-function rest(glob: string, start: string): string[] {
-  let open = new Set([glob]);
+function rest(pattern: string, start: string): string[] {
+  let open = new Set([pattern]);
   for (const character of start) {
     const next = [...open].flatMap((one) => {
       const tail = one.replace(/^\*+/, '');

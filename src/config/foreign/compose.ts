@@ -1,5 +1,5 @@
 // MCP Compose's mcp_compose.toml.
-import type { JsonObject } from '../../protocol/json.js';
+import { type JsonObject, memberAt } from '../../protocol/json.js';
 import { literal } from '../template.js';
 import { pathFrom } from './client-server.js';
 import { authenticationOf, authorizationOf } from './compose-access.js';
@@ -33,6 +33,17 @@ export const compose: Adapter = {
     if (!isMonitored) monitoring.dismiss();
     else monitoring.skip('health', 'The probes are /healthz and /readyz.');
     const part = (key: string) => (isMonitored ? monitoring.section(key) : undefined);
+    const authorization = top.section('authorization', true);
+    const guards = authorizationOf(authorization, naming);
+    if (
+      authentication.some((entry) => memberAt(entry, 'with', 'api_keys')) &&
+      guards[0]?.use === 'authz'
+    )
+      authorization.warn(
+        '',
+        'An API key has no role, so these rules refuse it.',
+        'Import the file, and give each key "roles".',
+      );
     return {
       listen: listenOf(top.section('transport'), composer),
       admin: adminOf(top, part('metrics'), authentication.length > 0),
@@ -40,10 +51,7 @@ export const compose: Adapter = {
       telemetry: tracingOf(part('tracing')),
       naming: naming.section,
       upstreams: servers.map((server) => Object.assign(server.upstream, naming.membersFor(server))),
-      pipeline: unlessEmpty([
-        ...authentication,
-        ...authorizationOf(top.section('authorization', true), naming),
-      ]),
+      pipeline: unlessEmpty([...authentication, ...guards]),
     };
   },
 };

@@ -1,7 +1,7 @@
 // MCP Foxxy Bridge: `mcpServers` with more keys, and a `bridge` table.
 import type { JsonObject } from '../../protocol/json.js';
 import { literal } from '../template.js';
-import { clientServer } from './client-server.js';
+import { clientServer, isLeftOut } from './client-server.js';
 import { type Adapter, milliseconds, seconds, UNCUT, unlessEmpty } from './draft.js';
 import { Names, prefixFor } from './names.js';
 import type { ForeignOptions } from './open.js';
@@ -45,7 +45,11 @@ export const foxxy: Adapter = {
         priority: Number(entry.server.number('priority') ?? DEFAULT_PRIORITY),
       }))
       .sort((a, b) => a.priority - b.priority)
-      .map(({ key, server }) => upstreamOf(server, key, names.claim(key), shared));
+      .map(({ key, server }) => ({
+        server,
+        made: upstreamOf(server, key, names.claim(key), shared),
+      }))
+      .flatMap(({ server, made }) => (isLeftOut(server, made) ? [] : [made]));
     const isBridge = bridge.exists || options.from === 'foxxy';
     return {
       command_substitution: substitutionOf(bridge, options),
@@ -100,10 +104,7 @@ function upstreamOf(server: Section, key: string, name: string, shared: Shared):
 }
 
 function oauthOf(oauth: Section, { url }: JsonObject, { callbackPort }: Shared): JsonObject {
-  if (!oauth.flag('enabled')) {
-    oauth.dismiss();
-    return {};
-  }
+  if (!oauth.isSwitchedOn()) return {};
   if (!url) oauth.refuse('enabled', 'Gatekit signs in only to a server with a "url".');
   return {
     oauth: oauth.yields({ issuer: oauth.text('issuer'), callback_port: callbackPort }),

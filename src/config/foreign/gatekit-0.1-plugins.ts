@@ -15,7 +15,8 @@ interface Entry {
   readonly server: string | undefined;
   readonly priority: number;
   readonly critical: boolean;
-  readonly options: JsonObject;
+  /** Undefined if it does nothing, except to take a global entry's place. */
+  readonly options: JsonObject | undefined;
 }
 
 /** @param servers from each name as it is written to the name that it got */
@@ -33,7 +34,7 @@ export function pipelineOf(plugins: Section, servers: ReadonlyMap<string, string
   const rank = ({ category, server }: Entry) =>
     CATEGORIES.indexOf(category) * 2 + Number(Boolean(server));
   const stages = entries
-    .filter(({ category }) => category !== 'auditing')
+    .filter(({ category, options }) => category !== 'auditing' && options)
     .sort((a, b) => a.priority - b.priority || rank(a) - rank(b))
     .map((entry) => {
       const { use, label } = HANDLERS[entry.handler] ?? {};
@@ -52,7 +53,7 @@ export function pipelineOf(plugins: Section, servers: ReadonlyMap<string, string
   const renames = entries
     .filter(({ handler }) => handler === 'tool_manager')
     .map(({ server = '', options }) => {
-      const overrides = Object.entries<JsonObject>(Object(options.overrides));
+      const overrides = Object.entries<JsonObject>(Object(options?.overrides));
       return [server, overrides.flatMap(([own, { name }]) => (name ? own : []))] as const;
     });
   return {
@@ -145,15 +146,13 @@ function entryOf(
     config.fail(['priority'], 'This is no priority.', 'Write a whole number from 0 to 100.');
   const critical = config.flag('critical') ?? true;
   const options = known.options(config);
-  return (
-    options && {
-      section,
-      category,
-      handler,
-      server,
-      priority,
-      critical,
-      options: config.yields(options),
-    }
-  );
+  return {
+    section,
+    category,
+    handler,
+    server,
+    priority,
+    critical,
+    options: options && config.yields(options),
+  };
 }

@@ -1,4 +1,5 @@
 // Gatekit 0.1, and its early layouts with the servers at the top.
+import { accessSync, constants } from 'node:fs';
 import type { JsonObject } from '../../protocol/json.js';
 import { literal } from '../template.js';
 import { type Adapter, LOG_LEVELS, seconds, UNCUT, unlessEmpty } from './draft.js';
@@ -73,12 +74,23 @@ export const gatekit01: Adapter = {
     return {
       listen: listenOf(top.has('transport') ? top : proxy),
       log: logOf(top.section('logging')),
+      state_dir: isWritable(draft.folder) ? undefined : '~/.local/state/gatekit',
       naming: { max_length: UNCUT },
       upstreams,
       pipeline,
     };
   },
 };
+
+/** Gatekit 0.1 kept nothing beside its config, which may be in a folder such as /etc. */
+function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 function sourceOf(server: Section): JsonObject {
   if (server.choice('transport', TRANSPORTS) === 'http')

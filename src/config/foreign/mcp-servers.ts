@@ -3,22 +3,29 @@ import { basename, dirname, resolve } from 'node:path';
 import { type JsonObject, memberAt } from '../../protocol/json.js';
 import type { Path } from '../source-file.js';
 import { literal } from '../template.js';
-import { clientServer, toolFilterOf } from './client-server.js';
+import { clientServer, isLeftOut, toolFilterOf } from './client-server.js';
 import { clientVariables } from './client-variables.js';
 import { type Adapter, type Draft, milliseconds, seconds, unlessEmpty } from './draft.js';
 import { Names } from './names.js';
 import type { Section } from './section.js';
 
-/** Where clients keep their servers. Claude Code also has some for the project in this folder. */
-export function serverTablesIn(value: unknown): Path[] {
+/** Where clients keep their servers. @param projects those whose own servers count, in Claude Code's file */
+export function serverTablesIn(value: unknown, projects = [process.cwd()]): Path[] {
   const tables = [
     ['mcpServers'],
     ['servers'],
     ['mcp_servers'],
     ['mcp', 'servers'],
-    ['projects', process.cwd(), 'mcpServers'],
+    ...projects.map((project) => ['projects', project, 'mcpServers']),
   ];
   return tables.filter((path) => memberAt(value as JsonObject, ...path) !== undefined);
+}
+
+/** The servers that Claude Code's file has switched off, or turned down, for the project in this folder. */
+export function switchedOffIn(value: unknown): unknown[] {
+  return ['disabledMcpServers', 'disabledMcpjsonServers'].flatMap(
+    (key) => memberAt(value as JsonObject, 'projects', process.cwd(), key) ?? [],
+  );
 }
 
 /** An editor's file is in a folder of its own, within the workspace. */
@@ -44,12 +51,24 @@ export function clientEntry(server: Section, workspace: string): ClientEntry {
   return { upstream, filter: toolFilterOf(server), description: server.plain('description') };
 }
 
+const LIMITS_SERVERS = /^sandbox$|(abled|clude).?tools/i;
+
 function adaptServers(draft: Draft, more: JsonObject = {}): JsonObject {
   const tables = serverTablesIn(draft.file.value);
   const top = draft.open(literal);
   for (const key of ['$schema', 'inputs', 'projects', ...tables.map(([first]) => String(first))])
     top.raw(key);
-  const [first, ...rest] = top.unread.filter((key) => key !== 'sandbox');
+  const nested = top.section('mcp');
+  nested.raw('servers');
+  nested.raw('inputs');
+  for (const key of nested.unread.filter((one) => /allow|exclude/i.test(one)))
+    nested.refuse(key, 'Take those servers out of the file, or switch them off.');
+  // The client's own settings guard the client, unless they speak of MCP servers or their tools.
+  const isGuard = (key: string) =>
+    LIMITS_SERVERS.test(key) ||
+    (/permission/i.test(key) &&
+      /mcp/i.test(JSON.stringify(Reflect.get(Object(draft.file.value), key))));
+  const [first, ...rest] = top.unread.filter((key) => !isGuard(key));
   if (first !== undefined) {
     const others = rest.length > 0 ? ` and ${rest.length} more: ${rest.join(', ')}` : '';
     top.warn(first, `Only servers are read from this file, not "${first}"${others}.`);
@@ -67,6 +86,8 @@ function adaptServers(draft: Draft, more: JsonObject = {}): JsonObject {
         table.skip(key, 'It is Gatekit with this very file, which would start itself for ever.');
         continue;
       }
+      if (switchedOffIn(draft.file.value).includes(key)) upstream.enabled = false;
+      if (isLeftOut(server, upstream)) continue;
       const name = names.claim(key);
       upstreams.push(server.yields({ name, ...upstream, ...more }, description));
       if (filter) pipeline.push(server.yields({ use: 'tools', servers: [name], with: filter }));

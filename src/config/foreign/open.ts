@@ -27,8 +27,7 @@ export interface OpenedConfig {
 }
 
 const TOML_TABLE = /^\s*\[\[?(composer|mcp_servers|servers\.(proxied|embedded))[.\]]/m;
-const FOXXY_KEY =
-  /^(tool|resource|prompt)Namespace$|^retry(Attempts|Delay)$|^(healthCheck|priority|tags)$/;
+const FOXXY_KEY = /^(tool|resource|prompt)Namespace$|^retry(Attempts|Delay)$|^healthCheck$/;
 
 /** @throws ConfigError */
 export async function openConfig(
@@ -51,7 +50,8 @@ const isToml = (file: string, text: string) =>
   extname(file).toLowerCase() === '.toml' || TOML_TABLE.test(text);
 
 async function parseFile(file: string, text: string): Promise<SourceFile> {
-  if (!isToml(file, text)) return new YamlFile(file, text);
+  // An empty file is reported as one, whatever its name.
+  if (!isToml(file, text) || text.trim() === '') return new YamlFile(file, text);
   return new (await import('./toml-file.js')).TomlFile(file, text);
 }
 

@@ -7,7 +7,7 @@ export type Translate = (text: string, path: Path) => string;
 
 /** An unknown key with such a name may be all that keeps something out. */
 const SOUNDS_LIKE_A_GUARD =
-  /auth(?!or\b)|secur|permission|sandbox|polic|restrict|read.?only|deny|block|tls|ssl|cert|plugin|allow(ed|.?list)|white.?list|(abled|clude).?tools|^tools$/i;
+  /auth(?!or\b)|secur|permission|sandbox|polic|restrict|read.?only|deny|block|tls|ssl|cert|plugin|middleware|audit|allow(ed|.?list)|white.?list|(abled|clude).?tools|^tools$/i;
 
 /** One mapping of a foreign file. It remembers which keys were asked for, so none is dropped in silence. */
 export class Section {
@@ -112,6 +112,19 @@ export class Section {
     this.draft.origins.set(made, this.path);
     if (comment) this.draft.comments.set(made, comment);
     return made;
+  }
+
+  /** For a table of security settings, which is off only if it is empty or says so. */
+  isSwitchedOn(): boolean {
+    const isOn = this.flag('enabled');
+    if (isOn === undefined && this.unread.length > 0) {
+      const cause = `${this.#name()} has security settings, and does not say whether it is "enabled".`;
+      this.draft.obstacles.push(
+        this.draft.file.keyProblem(this.path, cause, 'Set that to true or false.'),
+      );
+    }
+    if (!isOn) this.dismiss();
+    return isOn === true;
   }
 
   /** For a table that is switched off. */

@@ -2,7 +2,7 @@ import { type AST, getStaticTOMLValue, ParseError, parseTOML } from 'toml-eslint
 import { messageOf } from '../../protocol/errors.js';
 import { ConfigError } from '../config-error.js';
 import { type Path, SourceFile, type Span } from '../source-file.js';
-import { isWindowsPath } from '../yaml-mistakes.js';
+import { isWindowsPath, lineAt, pasteCure } from '../yaml-mistakes.js';
 
 const BACKSLASH_CURE = 'Put text with backslashes in single quotes.';
 const keyOf = (path: Path) => JSON.stringify(path.map(String));
@@ -54,11 +54,13 @@ export class TomlFile extends SourceFile {
     } catch (error) {
       const offset = error instanceof ParseError ? error.index : 0;
       const cause = messageOf(error).replace(/\.?$/, '.');
-      const cure = /escape|unicode|code point/i.test(cause)
-        ? BACKSLASH_CURE
-        : /multiple times|redefine/i.test(cause)
-          ? 'Remove one of the two, or merge them.'
-          : 'Check the quotes and brackets here and on the line before.';
+      const cure =
+        pasteCure(lineAt(this.text, offset)) ??
+        (/escape|unicode|code point/i.test(cause)
+          ? BACKSLASH_CURE
+          : /multiple times|redefine/i.test(cause)
+            ? 'Remove one of the two, or merge them.'
+            : 'Check the quotes and brackets here and on the line before.');
       throw new ConfigError([this.problemAt(offset, cause, cure)]);
     }
   }

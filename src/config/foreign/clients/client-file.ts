@@ -15,13 +15,18 @@ const MAX_BYTES = 64 * 1024 * 1024;
 const valueAt = (file: Editable, path: Path) =>
   memberAt(file.value as JsonObject, ...path.map(String));
 
-export const serversIn = (file: Editable): Path[] =>
-  serverTablesIn(file.value).flatMap((table) =>
+export const serversIn = (file: Editable, projects?: string[]): Path[] =>
+  serverTablesIn(file.value, projects).flatMap((table) =>
     Object.keys(Object(valueAt(file, table))).map((key) => [...table, key]),
   );
 
+const allServersIn = (file: Editable) =>
+  serversIn(file, Object.keys(Object(valueAt(file, ['projects']))));
+
 export const isGateway = (server: unknown) =>
   /gatekit-gateway|"serve","--config"|gatekit.{0,8}\bserve\b/.test(JSON.stringify(server) ?? '');
+
+export const backupOf = ({ file }: Place) => `${file}.gatekit-backup`;
 
 /** A client's file, which can be pointed at Gatekit and back. The backup beside it is a plain copy. */
 export class ClientFile {
@@ -31,9 +36,16 @@ export class ClientFile {
 
   /** @throws ConfigError */
   constructor(readonly place: Place) {
-    this.backup = `${place.file}.gatekit-backup`;
+    this.backup = backupOf(place);
     this.#bytes = readBytes(place.file, MAX_BYTES);
     this.current = this.#parse(this.#bytes);
+  }
+
+  /** The config that an earlier `apply` pointed it at. */
+  get config(): string | undefined {
+    if (!existsSync(this.backup)) return undefined;
+    const own = this.#ownPath(this.#parse(readBytes(this.backup, MAX_BYTES)));
+    return [valueAt(this.current, [...own, 'args']) ?? []].flat().map(String).at(-1);
   }
 
   /** Puts `entry` in place of those servers. Returns whether that changed anything. */
@@ -48,13 +60,11 @@ export class ClientFile {
     return true;
   }
 
-  /** Returns whether there was anything to undo. */
-  undo(): boolean {
+  undo(): void {
     const restored = this.#restored();
-    if (!restored) return false;
+    if (!restored) return;
     replaceFile(this.place.file, restored);
     rmSync(this.backup);
-    return true;
   }
 
   /** The backup or, if the file has changed since, the file as it is now with its servers back. */
@@ -73,12 +83,12 @@ export class ClientFile {
   }
 
   #missingFrom(original: Editable): Path[] {
-    return serversIn(original).filter((path) => valueAt(this.current, path) === undefined);
+    return allServersIn(original).filter((path) => valueAt(this.current, path) === undefined);
   }
 
   #pointed(original: Editable, moved: readonly Path[], entry: JsonObject): Editable {
     const gone = new Set(moved.map(String));
-    const paths = serversIn(original).filter((path) => gone.has(String(path)));
+    const paths = allServersIn(original).filter((path) => gone.has(String(path)));
     const rest = paths.reduce((file, path) => file.without(path), original);
     for (const path of paths.filter((one) => valueAt(rest, one) !== undefined))
       throw original.error(path, 'This entry cannot be taken out.', 'Edit the file by hand.');

@@ -24,13 +24,20 @@ export interface Found {
 
 /** These fetch their server, so it is the same in any folder. */
 const FETCHERS = /^(npx|bunx|pnpx|uvx|docker)$/;
-export const UNSET_VARIABLE = /(?<!\$)\$\{(?!GATEKIT_)(\w+):?\}/g;
+const SWITCHED_OFF = 'It is switched off.';
+export const VARIABLE = /(?<!\$)\$\{(?!GATEKIT_)(\w+):?\}/g;
 
-export async function serversOf(file: ClientFile): Promise<Found[]> {
+/** @param switchedOff the names that another of the client's files has switched off */
+export async function serversOf(
+  file: ClientFile,
+  switchedOff: readonly unknown[],
+): Promise<Found[]> {
   const found: Found[] = [];
   for (const path of serversIn(file.current)) {
     const written = memberAt(file.current.value as JsonObject, ...path.map(String));
-    if (!isGateway(written)) found.push(await read(file, path, JSON.stringify(written)));
+    if (isGateway(written)) continue;
+    const server = await read(file, path, JSON.stringify(written));
+    found.push(switchedOff.includes(server.name) ? { ...server, stays: SWITCHED_OFF } : server);
   }
   return found;
 }
@@ -42,12 +49,19 @@ async function read({ current, place }: ClientFile, path: Path, written: string)
   const { upstream: read, ...rest } = clientEntry(server, project ?? homedir());
   if (read.command && !server.has('cwd') && !(project && needsItsFolder(read, project)))
     read.cwd = '${GATEKIT_WORKING_DIR}';
-  // One client's variable must not stop the gateway of another, which may lack it.
-  const upstream = JSON.parse(JSON.stringify(read).replace(UNSET_VARIABLE, '${$1:}'));
+  // One client's variable must not stop the gateway of another, which may lack it. Within a longer
+  // text, such as a path, an empty value could mean something else.
+  const env = Object.entries(Object(read.env)).map(([name, value]) => [
+    name,
+    String(value).replace(/^\$\{(\w+)\}$/, '${$1:}'),
+  ]);
+  const upstream = JSON.parse(
+    JSON.stringify({ ...read, env: read.env && Object.fromEntries(env) }),
+  );
   const [fault] = [...draft.finish().mistakes, ...draft.obstacles];
   const needsEditor = draft.needsEditor || (!project && written.includes('${workspace'));
   const stays =
-    (upstream.enabled === false ? 'It is switched off.' : fault?.cause) ??
+    (upstream.enabled === false ? SWITCHED_OFF : fault?.cause) ??
     (needsEditor ? 'It needs a value that only the editor has.' : await faultIn(draft, upstream));
   const remarks = draft.warnings.map(({ cause }) => cause);
   return { path, name: String(path.at(-1)), entry: { ...rest, upstream }, stays, remarks };
