@@ -18,6 +18,7 @@ export { type FilterOptions, filterSchema } from './filter/options.js';
 export { compileRules } from './filter/rules.js';
 export type * from './pipeline/contract.js';
 export { isRefusal, type Refusal } from './pipeline/refusal.js';
+export { ChurningMap } from './protocol/churning-map.js';
 export {
   durationSchema,
   formatDuration,

@@ -11,6 +11,7 @@ import {
 import { AuditKey } from './keys.js';
 import { bodiesIn, logPath, type Options, schema } from './options.js';
 import { Chain } from './writing/chain.js';
+import type { Entry } from './writing/entry.js';
 import type { Housekeeping } from './writing/housekeeping.js';
 import { type FileTerms, LogFile } from './writing/log-file.js';
 import { Recorder } from './writing/recorder.js';
@@ -77,6 +78,11 @@ export default definePlugin<Options>({
     }
     await Promise.all(shippers.map((shipper) => shipper.start()));
 
+    /** Among other calls, waiting for their records saves more than it costs. */
+    const write = (entry: Entry, isAmongOthers: boolean) =>
+      isAmongOthers ? recorder.writeSoon(entry) : recorder.write(entry);
+    const synced = (isWritten: boolean) => isWritten && recorder.sync();
+
     function proceed(isRecorded: boolean, ctx: Context, next: Next) {
       if (isRecorded || !host.critical) return next();
       const reason = 'The audit log cannot be written, and nothing passes unrecorded.';
@@ -85,16 +91,19 @@ export default definePlugin<Options>({
 
     return {
       handle(ctx, next) {
-        const isWritten = recorder.write(records.request(ctx));
-        if (!durable || !isWritten) return proceed(isWritten, ctx, next);
-        return recorder.sync().then((isSynced) => proceed(isSynced, ctx, next));
+        const written = write(records.request(ctx), records.open > 1);
+        if (typeof written === 'boolean' && !durable) return proceed(written, ctx, next);
+        const recorded = durable ? Promise.resolve(written).then(synced) : Promise.resolve(written);
+        return recorded.then((isRecorded) => proceed(isRecorded, ctx, next));
       },
       observe(outcome) {
-        if (recorder.keep(records.outcome(outcome)) && durable) recorder.sync();
+        const written = write(records.outcome(outcome), records.open > 0);
+        if (durable) void Promise.resolve(written).then(synced);
+        return typeof written === 'boolean' ? undefined : written;
       },
       record(event) {
         if (event.event !== 'admin' && event.outcome !== 'error') startTidying();
-        return event.event === 'start' ? recorder.start() : recorder.keep(records.event(event));
+        return event.event === 'start' ? recorder.start() : recorder.write(records.event(event));
       },
       get obstacle() {
         return recorder.isFailing ? 'The audit log cannot be written.' : undefined;

@@ -1,5 +1,4 @@
 import {
-  createHmac,
   createPrivateKey,
   createPublicKey,
   generateKeyPairSync,
@@ -11,6 +10,7 @@ import {
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Host, messageOf, PrivateFile } from 'gatekit/plugin';
+import { hmacWith } from './hmac.js';
 import type { Options } from './options.js';
 
 const KEY_FORMAT_VERSION = 1;
@@ -23,7 +23,7 @@ const encode = (value: object) => Buffer.from(JSON.stringify(value)).toString('b
 export class AuditKey {
   readonly publicKey: KeyObject;
   readonly #jwk: JsonWebKey;
-  readonly #digestKey: Buffer;
+  readonly #hmac: (text: string) => string;
 
   /** The configured key, or the one in `state_dir`, which is made on first use. */
   static open({ key_file: file }: Options, host: Host): AuditKey {
@@ -60,7 +60,7 @@ export class AuditKey {
     this.publicKey = createPublicKey(privateKey);
     this.#jwk = this.publicKey.export({ format: 'jwk' });
     const seed = Buffer.from(privateKey.export({ format: 'jwk' }).d ?? '', 'base64url');
-    this.#digestKey = Buffer.from(hkdfSync('sha256', seed, '', 'gatekit audit digest', 32));
+    this.#hmac = hmacWith(Buffer.from(hkdfSync('sha256', seed, '', 'gatekit audit digest', 32)));
   }
 
   get pem(): string {
@@ -75,7 +75,7 @@ export class AuditKey {
 
   /** Keyed, or a reader of the log could confirm a guess at a short body. */
   digest(text: string): string {
-    return createHmac('sha256', this.#digestKey).update(text).digest('hex').slice(0, 32);
+    return this.#hmac(text).slice(0, 32);
   }
 }
 

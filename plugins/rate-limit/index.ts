@@ -11,6 +11,7 @@ import { type Dimension, type Options, schema } from './options.js';
 /** Nobody knows when a running call will end. */
 const CONCURRENCY_RETRY_MS = 1000;
 const MAX_KEY_LENGTH = 256;
+const UNLIMITED = Number.POSITIVE_INFINITY;
 
 export default definePlugin<Options>({
   name: 'rate-limit',
@@ -29,21 +30,25 @@ export default definePlugin<Options>({
 
     /** A caller with several listed roles gets the most generous. */
     function limitFor({ identity }: Context): number {
-      const limits = identity.roles
-        .flatMap((role) => roleLimits.get(role) ?? [])
-        .map((value) => (value === 'unlimited' ? Number.POSITIVE_INFINITY : value));
-      return limits.length > 0 ? Math.max(...limits) : (limit ?? Number.POSITIVE_INFINITY);
+      let highest: number | undefined;
+      for (const role of identity.roles) {
+        const own = roleLimits.get(role);
+        if (own !== undefined)
+          highest = Math.max(highest ?? 0, own === 'unlimited' ? UNLIMITED : own);
+      }
+      return highest ?? limit ?? UNLIMITED;
     }
 
-    async function count(ctx: Context, key: string): Promise<void> {
+    function counted(ctx: Context, key: string, next: Next) {
       const allowed = limitFor(ctx);
-      if (allowed === Number.POSITIVE_INFINITY) return;
+      if (allowed === UNLIMITED) return next();
       // Callers with different limits count apart, or one's refused calls would use up another's.
-      const { count, expiresInMs } = await host.store.increment(`${allowed}:${key}`, windowMs);
-      if (count <= allowed) return;
-      const rate = `${allowed} per ${formatDuration(windowMs)}${scope}`;
-      const reason = `The limit of ${rate} is used up. Retry in ${Math.ceil(expiresInMs / 1000)}s.`;
-      ctx.deny(reason, { code: 'rate_limited', retryAfterMs: expiresInMs });
+      return host.store.increment(`${allowed}:${key}`, windowMs).then(({ count, expiresInMs }) => {
+        if (count <= allowed) return next();
+        const rate = `${allowed} per ${formatDuration(windowMs)}${scope}`;
+        const reason = `The limit of ${rate} is used up. Retry in ${Math.ceil(expiresInMs / 1000)}s.`;
+        return ctx.deny(reason, { code: 'rate_limited', retryAfterMs: expiresInMs });
+      });
     }
 
     function adjustRunning(key: string, change: number): void {
@@ -52,24 +57,23 @@ export default definePlugin<Options>({
       else running.set(key, calls);
     }
 
-    async function admit(ctx: Context, next: Next) {
-      const key = keyOf(ctx, by);
-      if (concurrent !== undefined && (running.get(key) ?? 0) >= concurrent) {
+    async function inTurn(ctx: Context, key: string, next: Next) {
+      if ((running.get(key) ?? 0) >= (concurrent ?? UNLIMITED)) {
         const reason = `At most ${concurrent} may run at once${scope}. Retry in 1s, or when one ends.`;
         ctx.deny(reason, { code: 'too_many_concurrent', retryAfterMs: CONCURRENCY_RETRY_MS });
       }
       adjustRunning(key, 1);
       try {
-        await count(ctx, key);
-        return await next();
+        return await counted(ctx, key, next);
       } finally {
         adjustRunning(key, -1);
       }
     }
 
+    const admit = concurrent === undefined ? counted : inTurn;
     return {
       handle: (ctx, next) =>
-        methods.includes(ctx.method) && !ctx.internal ? admit(ctx, next) : next(),
+        methods.includes(ctx.method) && !ctx.internal ? admit(ctx, keyOf(ctx, by), next) : next(),
     };
   },
 });

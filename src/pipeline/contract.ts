@@ -20,7 +20,10 @@ export interface PluginDefinition<Options = JsonObject> {
    * let Gatekit notice such edits, and undo them in shadow mode.
    */
   readonly immutable?: boolean;
-  /** It has `record`, so commands such as `keys revoke` set it up to tell it what they did. */
+  /**
+   * It has `record`, so commands such as `keys revoke` set it up to tell it what they did. And an
+   * answer waits for its `observe`.
+   */
   readonly keepsRecords?: boolean;
   setup(options: Options, host: Host): Plugin | Promise<Plugin>;
 }
@@ -29,7 +32,7 @@ export interface Plugin {
   /** Return what `next()` resolves to, or another result. */
   handle?(ctx: Context, next: Next): JsonObject | Promise<JsonObject>;
   /** Sees every finished exchange in its scope, wherever in the chain it ended. */
-  observe?(outcome: Outcome): void | Promise<void>;
+  observe?(outcome: Outcome): unknown;
   /** Sees what happens to the gateway itself. False says that it could not be recorded. */
   record?(event: GatewayEvent): boolean;
   /** Why it refuses every message for now, if it does. The gateway then says that it is not ready. */

@@ -8,6 +8,7 @@ export interface LoadedPlugin {
   readonly name: string;
   readonly entry: PluginEntry;
   readonly immutable: boolean;
+  readonly keepsRecords: boolean;
   readonly instance: Plugin;
   readonly logger: Logger;
   readonly basis: Basis;

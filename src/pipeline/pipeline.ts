@@ -111,12 +111,19 @@ export class Pipeline implements ApprovalParts {
     };
 
     this.#inFlight.begin();
+    let result: JsonObject | undefined;
+    let thrown: unknown;
     try {
-      const result = await from(0, passage.params);
-      return this.#finish(exchange, observers, result).result ?? result;
+      result = await from(0, passage.params);
     } catch (error) {
-      const outcome = this.#finish(exchange, observers, undefined, error);
-      throw RpcError.is(error) ? outcome.error : error;
+      thrown = error;
+    }
+    try {
+      const outcome = this.#finish(exchange, result, thrown);
+      const recording = announce(observers, outcome);
+      if (recording) await recording;
+      if (result) return outcome.result ?? result;
+      throw RpcError.is(thrown) ? outcome.error : thrown;
     } finally {
       this.#inFlight.end();
     }
@@ -124,7 +131,7 @@ export class Pipeline implements ApprovalParts {
 
   /** Shows the observers something that ended before it was a message, such as a failed sign-in. */
   announce(outcome: Outcome): void {
-    announce(this.#chainFor(undefined).observers, outcome);
+    void announce(this.#chainFor(undefined).observers, outcome);
     for (const tap of this.services.taps) tap.end(outcome);
   }
 
@@ -175,17 +182,11 @@ export class Pipeline implements ApprovalParts {
     }
   }
 
-  #finish(
-    exchange: Exchange,
-    observers: readonly LoadedPlugin[],
-    result: JsonObject | undefined,
-    error?: unknown,
-  ): Outcome {
+  #finish(exchange: Exchange, result: JsonObject | undefined, error?: unknown): Outcome {
     const { revealed } = exchange;
     const { taps, logger } = this.services;
     const finished = exchange.finish(result, error);
     const outcome = revealed.size > 0 ? conceal(finished, revealed) : finished;
-    announce(observers, outcome);
     for (const tap of taps) tap.end(outcome, exchange);
     if (logger.levelVal < INFO) {
       const { id, traceId, session, server, method, status, durationMs } = outcome;
@@ -218,17 +219,27 @@ export class Pipeline implements ApprovalParts {
   }
 }
 
-/** The exchange is over, so an observer's failure can only be logged. */
-function announce(observers: readonly LoadedPlugin[], outcome: Outcome): void {
-  for (const { instance, immutable, logger } of observers) {
+/**
+ * The exchange is over, so an observer's failure can only be logged. Returns what the answer must
+ * wait for: the plugins that keep records.
+ */
+function announce(
+  observers: readonly LoadedPlugin[],
+  outcome: Outcome,
+): Promise<unknown> | undefined {
+  let recording: Promise<unknown> | undefined;
+  for (const { instance, immutable, keepsRecords, logger } of observers) {
     const report = (err: unknown) => logger.error({ err }, 'The plugin failed to observe.');
     try {
       const observing = instance.observe?.(immutable ? outcome : copyOf(outcome));
-      if (observing instanceof Promise) observing.catch(report);
+      if (!(observing instanceof Promise)) continue;
+      const observed = observing.catch(report);
+      if (keepsRecords) recording = recording ? Promise.all([recording, observed]) : observed;
     } catch (err) {
       report(err);
     }
   }
+  return recording;
 }
 
 function copyOf(outcome: Outcome): Outcome {

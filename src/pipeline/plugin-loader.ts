@@ -51,7 +51,7 @@ export class PluginLoader {
     const pipeline = new Pipeline(loaded, services, config.upstreamSecrets);
     try {
       for (const { entry, definition, options } of checked) {
-        const { name, immutable = false } = definition;
+        const { name, immutable = false, keepsRecords = false } = definition;
         const namesakes = loaded.filter((plugin) => plugin.name === name).length;
         const kept = services.pipeline?.plugins.find((plugin) =>
           this.#isUnchanged(plugin, entry, namesakes),
@@ -61,7 +61,15 @@ export class PluginLoader {
         try {
           const instance = kept?.instance ?? (await this.#setUp(entry, definition, options, host));
           basis.users++;
-          loaded.push({ name, entry, immutable, instance, logger: host.logger, basis });
+          loaded.push({
+            name,
+            entry,
+            immutable,
+            keepsRecords,
+            instance,
+            logger: host.logger,
+            basis,
+          });
         } finally {
           for (const [file, stamp] of basis.stamps) stamps?.set(file, stamp);
         }

@@ -1,5 +1,5 @@
 import type { ApprovalRequest } from '../approvals/terms.js';
-import { deferred } from '../protocol/deferred.js';
+import { type Deferred, deferred } from '../protocol/deferred.js';
 import { formatDuration } from '../protocol/duration.js';
 import { isGatewayError, RpcError } from '../protocol/errors.js';
 import { cloneJson, equalJson, isObject, type JsonObject } from '../protocol/json.js';
@@ -19,9 +19,12 @@ type Draft = { -readonly [Key in keyof Decision]: Decision[Key] };
 
 /** One plugin's turn with one message: its timeout, its decision, shadow mode and `critical`. */
 export class Stage implements Watched, Holder {
-  readonly #answer = deferred<JsonObject>();
+  slot = -1;
+  deadline = 0;
   readonly #decision: Draft;
   readonly #context: PluginContext;
+  /** Made on demand, as most plugins return what `next()` gave them. */
+  #answer: Deferred<JsonObject> | undefined;
   /** The rest of the chain, once it has been started. */
   #rest: Promise<JsonObject> | undefined;
   #lent: Promise<JsonObject> | undefined;
@@ -45,14 +48,29 @@ export class Stage implements Watched, Holder {
     exchange.decisions.push(this.#decision);
   }
 
+  get timeoutMs(): number {
+    return this.plugin.entry.timeoutMs;
+  }
+
   run(): Promise<JsonObject> {
+    let returned: unknown;
     try {
-      const returned = this.plugin.instance.handle?.(this.#context, this.#next);
-      Promise.resolve(returned).then(this.#onReturn, this.#onThrow);
-      if (!this.#rest && !this.#holding) this.#startClock();
+      returned = this.plugin.instance.handle?.(this.#context, () => this.#next());
     } catch (error) {
       this.#onThrow(error);
     }
+    const rest = this.#rest;
+    if (rest && returned === rest && !this.#over) {
+      this.#over = true;
+      return rest;
+    }
+    if (rest && this.#lent === rest) void this.#lend(rest);
+    else if (!rest && !this.#holding) this.#startClock();
+    Promise.resolve(returned).then(
+      (result) => this.#onReturn(result),
+      (error) => this.#onThrow(error),
+    );
+    this.#answer ??= deferred();
     return this.#answer.promise;
   }
 
@@ -88,7 +106,7 @@ export class Stage implements Watched, Holder {
   }
 
   /** A second call gets the first one's answer: nothing is sent twice. */
-  readonly #next = (): Promise<JsonObject> => {
+  #next(): Promise<JsonObject> {
     if (this.#lent) return this.#lent;
     // Too late: the message was refused, or went on without this plugin.
     if (this.#over) return new Promise(() => {});
@@ -96,27 +114,34 @@ export class Stage implements Watched, Holder {
     const params = this.#adoptParams();
     this.#adoptIdentity();
     this.watchdog.release(this);
-    this.#rest = this.proceed(this.plugin.entry.shadow ? this.params : params);
-    this.#lent = this.#rest.then(this.#lendResult, this.#lendError);
-    // The plugin may never look at it.
-    this.#lent.catch(() => {});
+    const rest = this.proceed(this.plugin.entry.shadow ? this.params : params);
+    this.#rest = rest;
+    // While `handle` has not returned, `run` may yet find that there is nothing to keep track of.
+    this.#lent = this.plugin.immutable && !this.#answer ? rest : this.#lend(rest);
     return this.#lent;
-  };
+  }
 
-  readonly #lendResult = (result: JsonObject): JsonObject => {
-    this.#restResult = result;
-    this.#startClock();
-    return this.plugin.immutable ? result : cloneJson(result);
-  };
+  #lend(rest: Promise<JsonObject>): Promise<JsonObject> {
+    const { immutable } = this.plugin;
+    const lent = rest.then(
+      (result) => {
+        this.#restResult = result;
+        this.#startClock();
+        return immutable ? result : cloneJson(result);
+      },
+      (error) => {
+        this.#restError = error;
+        this.#startClock();
+        // The plugin may never look at it.
+        lent.catch(() => {});
+        if (immutable || !RpcError.is(error) || isRefusal(error)) throw error;
+        throw RpcError.fromJSON(cloneJson(error.toJSON()));
+      },
+    );
+    return lent;
+  }
 
-  readonly #lendError = (error: unknown): never => {
-    this.#restError = error;
-    this.#startClock();
-    if (this.plugin.immutable || !RpcError.is(error) || isRefusal(error)) throw error;
-    throw RpcError.fromJSON(cloneJson(error.toJSON()));
-  };
-
-  readonly #onReturn = (returned: unknown): void => {
+  #onReturn(returned: unknown): void {
     if (this.#over) return;
     try {
       if (this.exchange.passage.kind === 'request') this.#end(this.#adoptResult(returned));
@@ -125,9 +150,9 @@ export class Stage implements Watched, Holder {
     } catch (error) {
       this.#fail('plugin_failed', error);
     }
-  };
+  }
 
-  readonly #onThrow = (error: unknown): void => {
+  #onThrow(error: unknown): void {
     if (this.#over) return;
     const rest = this.#rest;
     const original = this.#restError;
@@ -139,7 +164,7 @@ export class Stage implements Watched, Holder {
     } else {
       this.#answerWith(error);
     }
-  };
+  }
 
   #adoptParams(): JsonObject {
     const changed = PluginContext.paramsOf(this.#context);
@@ -233,6 +258,7 @@ export class Stage implements Watched, Holder {
   #end(answer: JsonObject | RpcError | Promise<JsonObject> | undefined): void {
     this.#over = true;
     this.watchdog.release(this);
+    this.#answer ??= deferred();
     if (answer === undefined || this.plugin.entry.shadow) {
       this.#answer.resolve(this.#rest ?? this.proceed(this.params));
     } else if (answer instanceof Error) {
@@ -244,7 +270,7 @@ export class Stage implements Watched, Holder {
 
   /** Only the plugin's own time counts, not its wait for the rest of the chain. */
   #startClock(): void {
-    if (!this.#over) this.watchdog.watch(this, this.plugin.entry.timeoutMs);
+    if (!this.#over) this.watchdog.watch(this);
   }
 }
 

@@ -1,32 +1,48 @@
 const SWEEP_MS = 25;
 
 export interface Watched {
+  /** The watchdog's own: where it has this one, or -1. */
+  slot: number;
+  /** Likewise. Zero until a sweep has seen it. */
+  deadline: number;
+  readonly timeoutMs: number;
   expire(): void;
 }
 
-/** Times plugins with one sweeping timer; two timers for each plugin would cost more than most do. */
+/**
+ * Times plugins with one sweeping timer, as a timer for each would cost more than most plugins do.
+ * Nearly all are released before a sweep, so only a sweep reads the clock.
+ */
 export class Watchdog {
-  readonly #deadlines = new Map<Watched, number>();
+  readonly #watched: Watched[] = [];
   #sweeper: NodeJS.Timeout | undefined;
 
-  watch(watched: Watched, timeoutMs: number): void {
-    this.#deadlines.set(watched, performance.now() + timeoutMs);
+  watch(watched: Watched): void {
+    watched.deadline = 0;
+    if (watched.slot === -1) watched.slot = this.#watched.push(watched) - 1;
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
   }
 
   release(watched: Watched): void {
-    this.#deadlines.delete(watched);
+    if (watched.slot === -1) return;
+    const last = this.#watched.pop() as Watched;
+    if (last !== watched) {
+      this.#watched[watched.slot] = last;
+      last.slot = watched.slot;
+    }
+    watched.slot = -1;
   }
 
   #sweep(): void {
-    if (this.#deadlines.size === 0) {
+    if (this.#watched.length === 0) {
       clearInterval(this.#sweeper);
       this.#sweeper = undefined;
     }
     const now = performance.now();
-    for (const [watched, deadline] of this.#deadlines) {
-      if (deadline > now) continue;
-      this.#deadlines.delete(watched);
+    for (const watched of [...this.#watched]) {
+      watched.deadline ||= Math.ceil(now + watched.timeoutMs);
+      if (watched.slot === -1 || watched.deadline > now) continue;
+      this.release(watched);
       watched.expire();
     }
   }

@@ -40,6 +40,10 @@ export interface RequestOptions {
   readonly onSent?: (id: number) => void;
 }
 
+/** In Node 20, a spread that adds a member makes a new hidden class each time, which is slow. */
+export const withOptions = (options: RequestOptions, more: RequestOptions): RequestOptions =>
+  Object.assign({}, options, more);
+
 /** A client or a server that messages can be sent to. */
 export interface Endpoint {
   /** Resolves to the result, or rejects with an `RpcError`. */

@@ -1,4 +1,5 @@
 import { Cancellation } from './cancellation.js';
+import { ChurningMap } from './churning-map.js';
 import type { IncomingRequest } from './endpoint.js';
 import { GatewayError, type RpcError, toRpcError } from './errors.js';
 import type { JsonObject } from './json.js';
@@ -15,7 +16,7 @@ interface Open {
 
 /** Requests from a peer that are being worked on. Each gets exactly one reply. */
 export class IncomingRequests {
-  readonly #open = new Map<string | number, Open>();
+  readonly #open = new ChurningMap<string | number, Open>();
   #working = 0;
   #idleWaiters: (() => void)[] = [];
 
@@ -32,8 +33,15 @@ export class IncomingRequests {
       reply(response(id, obstacle));
       return;
     }
-    const open = {
-      request: { id, method, params, origin, cancellation: new Cancellation() },
+    const open: Open = {
+      request: {
+        id,
+        method,
+        params,
+        origin,
+        cancellation: new Cancellation(),
+        screenCancellation: undefined,
+      },
       reply,
     };
     this.#open.set(key, open);
@@ -65,7 +73,7 @@ export class IncomingRequests {
 
   /** For when the peer is gone and nobody would read the answers. */
   cancelAll(): void {
-    for (const { request } of this.#open.values()) request.cancellation.cancel();
+    for (const [, { request }] of this.#open.entries()) request.cancellation.cancel();
   }
 
   idle(): Promise<void> {

@@ -7,6 +7,8 @@ import type { Wire } from './wire.js';
 /** Above this backlog, whoever feeds the channel is asked to wait. */
 const CONGESTION_BYTES = 1024 * 1024;
 
+const uncork = (stream: Writable) => stream.uncork();
+
 /** A pair of streams that carry one JSON message a line, with flow control both ways. */
 export class LineChannel implements Wire {
   /** Resolves when nothing more will be read. */
@@ -47,6 +49,11 @@ export class LineChannel implements Wire {
 
   send(message: Json): Promise<void> | undefined {
     if (!this.output.writable) return undefined;
+    // What is sent in one turn goes out in one system call.
+    if (!this.output.writableCorked) {
+      this.output.cork();
+      process.nextTick(uncork, this.output);
+    }
     this.output.write(`${stringifyJson(message)}\n`);
     if (this.backlog <= CONGESTION_BYTES) return undefined;
     this.#drained ??= this.flushed().then(() => {

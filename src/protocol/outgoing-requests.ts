@@ -1,25 +1,31 @@
+import { Alarm } from './alarm.js';
 import { cancelledError } from './cancellation.js';
-import { formatDuration, timerDelay } from './duration.js';
+import { ChurningMap } from './churning-map.js';
+import { formatDuration } from './duration.js';
 import type { RequestOptions } from './endpoint.js';
 import { GatewayError, outcomeUnknown, type RpcError } from './errors.js';
 import { isObject, type Json, type JsonObject } from './json.js';
 import { call, type RequestId } from './messages.js';
 import type { ProgressRoutes } from './progress-routes.js';
 
+const NEVER = Number.POSITIVE_INFINITY;
+
 interface Pending {
   readonly method: string;
   readonly options: RequestOptions;
   suspensions: number;
+  readonly sentAt: number;
+  /** When it was sent, last had progress, or was last excused. */
+  silentSince: number;
   readonly resolve: (result: JsonObject) => void;
   readonly reject: (error: RpcError) => void;
-  closeProgress?: () => void;
-  silenceTimer?: NodeJS.Timeout;
-  overallTimer?: NodeJS.Timeout;
+  closeProgress: (() => void) | undefined;
 }
 
 /** Requests sent to a peer and not yet answered: their ids, timeouts and cancellation. */
 export class OutgoingRequests {
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending = new ChurningMap<number, Pending>();
+  readonly #alarm = new Alarm(() => this.#expire());
   #nextId = 1;
 
   /** @param peer how errors name the other side, such as `Server "files"` */
@@ -42,14 +48,24 @@ export class OutgoingRequests {
     return new Promise((resolve, reject) => {
       if (options.cancellation?.cancelled) return reject(cancelledError());
       const id = this.#nextId++;
-      const pending: Pending = { method, options, suspensions: 0, resolve, reject };
+      const sentAt = performance.now();
+      const pending: Pending = {
+        method,
+        options,
+        suspensions: 0,
+        sentAt,
+        silentSince: sentAt,
+        resolve,
+        reject,
+        closeProgress: undefined,
+      };
       const progress = this.progress.open(id, params, (update) => {
-        if (this.#pending.has(id)) pending.silenceTimer?.refresh();
+        pending.silentSince = performance.now();
         return options.onProgress?.(update);
       });
       pending.closeProgress = progress?.close;
       this.#pending.set(id, pending);
-      this.#startTimers(id, pending, options);
+      this.#alarm.ringBy(deadlineOf(pending).at);
       options.onSent?.(id);
       this.send(call(id, method, progress?.params ?? params), options);
       options.cancellation?.onCancel((notice) => this.#abandon(id, notice, cancelledError()));
@@ -61,8 +77,7 @@ export class OutgoingRequests {
     const pending = typeof id === 'number' && this.#pending.get(id);
     if (!pending) return;
     this.#pending.delete(id);
-    clearTimeout(pending.silenceTimer);
-    clearTimeout(pending.overallTimer);
+    if (this.#pending.size === 0) this.#alarm.relax();
     // A task goes on reporting progress after the request that created it is answered.
     if (answer instanceof Error || !isObject(answer.task)) pending.closeProgress?.();
     if (answer instanceof Error) pending.reject(answer);
@@ -71,7 +86,9 @@ export class OutgoingRequests {
 
   /** @param what happened to the peer, such as `exited with code 1` */
   failAll(what: string): void {
-    for (const id of this.#pending.keys()) this.settle(id, outcomeUnknown(`${this.peer} ${what}`));
+    for (const [id] of this.#pending.entries())
+      this.settle(id, outcomeUnknown(`${this.peer} ${what}`));
+    this.#alarm.stop();
   }
 
   /**
@@ -79,27 +96,26 @@ export class OutgoingRequests {
    * @param party whose requests are excused; undefined is everyone's
    */
   suspendTimeouts(until: Promise<unknown>, party?: object): void {
-    const excused = [...this.#pending].filter(
-      ([, { options }]) => !party || options.origin?.party === party,
-    );
+    const excused = this.#pending
+      .entries()
+      .filter(([, { options }]) => !party || options.origin?.party === party);
     for (const [, pending] of excused) pending.suspensions++;
     const resume = () => {
       for (const [id, pending] of excused) {
-        if (--pending.suspensions === 0 && this.#pending.has(id)) pending.silenceTimer?.refresh();
+        if (--pending.suspensions > 0 || !this.#pending.has(id)) continue;
+        pending.silentSince = performance.now();
+        this.#alarm.ringBy(deadlineOf(pending).at);
       }
     };
     until.then(resume, resume);
   }
 
-  #startTimers(id: number, pending: Pending, { timeoutMs, maxTimeoutMs }: RequestOptions): void {
-    if (timeoutMs !== undefined) {
-      pending.silenceTimer = setTimeout(() => {
-        if (pending.suspensions === 0) this.#timeOut(id, timeoutMs);
-      }, timerDelay(timeoutMs));
-    }
-    if (maxTimeoutMs !== undefined) {
-      const expire = () => this.#timeOut(id, maxTimeoutMs);
-      pending.overallTimer = setTimeout(expire, timerDelay(maxTimeoutMs));
+  #expire(): void {
+    const now = performance.now();
+    for (const [id, pending] of this.#pending.entries()) {
+      const { at, limitMs } = deadlineOf(pending);
+      if (at <= now) this.#timeOut(id, limitMs);
+      else this.#alarm.ringBy(at);
     }
   }
 
@@ -122,4 +138,12 @@ export class OutgoingRequests {
     }
     this.settle(id, error);
   }
+}
+
+/** The earlier of its two, with the limit that sets it. */
+function deadlineOf({ options, suspensions, sentAt, silentSince }: Pending) {
+  const { timeoutMs = NEVER, maxTimeoutMs = NEVER } = options;
+  const silence = suspensions > 0 ? NEVER : silentSince + timeoutMs;
+  const overall = sentAt + maxTimeoutMs;
+  return { at: Math.min(silence, overall), limitMs: silence <= overall ? timeoutMs : maxTimeoutMs };
 }

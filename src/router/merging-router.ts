@@ -112,7 +112,7 @@ export class MergingRouter implements Router {
     const { method } = request;
     const { roster, lists, targeted } = this.#means;
     // A client that asks for things is ready, whether or not it said so.
-    void roster.traffic.release();
+    if (roster.traffic.isHolding) void roster.traffic.release();
     if (request.origin?.terms && this.relay.link.transport === 'http') {
       for (const upstream of this.upstreams) upstream.rejoinIfLost();
     }

@@ -4,6 +4,7 @@ type Expose = (uri: string) => string;
 
 /** Rewrites the resource URIs in the result of a tool call, a prompt or a read. */
 export function exposeResultUris(result: JsonObject, expose: Expose): JsonObject {
+  if (isPlainText(result)) return result;
   const inUri = (holder: Json | undefined) =>
     update(holder, 'uri', (uri) => (typeof uri === 'string' ? expose(uri) : uri));
   const inBlock = (block: Json | undefined) => {
@@ -16,6 +17,11 @@ export function exposeResultUris(result: JsonObject, expose: Expose): JsonObject
   let exposed = update(result, 'content', each(inBlock));
   exposed = update(exposed, 'messages', each(inMessage));
   return update(exposed, 'contents', each(inUri));
+}
+
+function isPlainText({ content, messages, contents }: JsonObject): boolean {
+  const isText = (block: Json) => isObject(block) && block.type === 'text';
+  return !messages && !contents && isArray(content) && content.every(isText);
 }
 
 type Change = (value: Json | undefined) => Json | undefined;

@@ -31,6 +31,10 @@ export class ServerTraffic {
     private readonly onListChange: () => void,
   ) {}
 
+  get isHolding(): boolean {
+    return this.#held !== undefined;
+  }
+
   /** Servers finish their handshakes before the client finishes its own. */
   async release(): Promise<void> {
     const held = this.#held;

@@ -1,4 +1,4 @@
-import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
+import { type IncomingRequest, type RequestOptions, withOptions } from '../protocol/endpoint.js';
 import { hasCode } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
 import { unknownTask } from '../upstreams/task-requests.js';
@@ -76,7 +76,7 @@ export class TargetedRequests {
       send: (params, options) =>
         error
           ? Promise.reject(error)
-          : this.#send(upstream, method, asked, params, { ...options, tool }),
+          : this.#send(upstream, method, asked, params, withOptions(options, { tool })),
     });
     const exposeUri = (uri: string) =>
       target.kind === 'resource' && uri === target.name

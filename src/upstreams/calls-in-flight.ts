@@ -1,3 +1,4 @@
+import { ChurningMap } from '../protocol/churning-map.js';
 import { TAKES_INPUT } from '../protocol/modern.js';
 import type { Origin } from '../protocol/origin.js';
 
@@ -8,7 +9,7 @@ interface Call {
 
 /** Who a replica is working for. On a pipe, that is all there is to tell who caused a message. */
 export class CallsInFlight {
-  readonly #calls = new Set<Call>();
+  readonly #calls = new ChurningMap<Call, true>();
   /** From a party that gave a call up to when the server has surely stopped working on it. */
   readonly #abandoned = new Map<object, number>();
 
@@ -20,7 +21,7 @@ export class CallsInFlight {
 
   begin(method: string, origin: Origin | undefined): Call {
     const call = { method, origin };
-    this.#calls.add(call);
+    this.#calls.set(call, true);
     return call;
   }
 
@@ -43,7 +44,7 @@ export class CallsInFlight {
   /** Undefined unless one party alone could have caused what the server sends now. */
   soleCause(): Origin | undefined {
     let cause: Origin | undefined;
-    for (const { method, origin } of this.#calls) {
+    for (const [{ method, origin }] of this.#calls.entries()) {
       if (!origin) continue;
       if (cause && cause.party !== origin.party) return undefined;
       if (!cause || TAKES_INPUT.has(method)) cause = origin;

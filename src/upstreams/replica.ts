@@ -1,5 +1,5 @@
 import type { UpstreamConfig } from '../config/model.js';
-import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
+import { type IncomingRequest, type RequestOptions, withOptions } from '../protocol/endpoint.js';
 import { GatewayError, isGatewayError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
@@ -98,7 +98,11 @@ export class Replica {
     const { maxTimeoutMs } = this.config;
     const call = this.calls.begin(method, options.origin);
     try {
-      return await this.#dialect.request(method, params, { timeoutMs, maxTimeoutMs, ...options });
+      return await this.#dialect.request(
+        method,
+        params,
+        withOptions({ timeoutMs, maxTimeoutMs }, options),
+      );
     } catch (error) {
       if (isGatewayError(error, 'cancelled') || isGatewayError(error, 'timeout'))
         this.calls.abandon(call);

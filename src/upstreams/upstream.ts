@@ -1,5 +1,10 @@
 import { exchangesTokens, type UpstreamConfig } from '../config/model.js';
-import type { IncomingRequest, Receiver, RequestOptions } from '../protocol/endpoint.js';
+import {
+  type IncomingRequest,
+  type Receiver,
+  type RequestOptions,
+  withOptions,
+} from '../protocol/endpoint.js';
 import { GatewayError, messageOf, notSent } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
 import { LOG_MESSAGE, reaches } from '../protocol/log-levels.js';
@@ -162,7 +167,7 @@ export class Upstream implements Server {
     const subjectToken = origin && caller && this.#subjectToken(caller, origin.credentials);
     // The gateway's own requests, such as for lists, go with the latest.
     if (subjectToken) instance.delegator.token = subjectToken;
-    const sent = { ...options, terms, subjectToken };
+    const sent = withOptions(options, { terms, subjectToken });
     return method.startsWith('tasks/')
       ? instance.tasks.request(method, params, sent, member.caller.subject)
       : instance.request(method, params, sent);

@@ -1,36 +1,21 @@
 import { hash as digest, randomUUID } from 'node:crypto';
-import { stringifyJson } from 'gatekit/plugin';
 import { type AuditKey, CHECKPOINT_TYPE } from '../keys.js';
-import { type Checkpoint, FORMAT_VERSION, NO_HASH, type Tip } from '../record.js';
+import { type Checkpoint, NO_HASH, type Tip } from '../record.js';
+import { type Entry, entryOf, membersOf, startOf } from './entry.js';
 import type { LogFile } from './log-file.js';
 
-/** A record without its place in the chain. It starts with these members, in this order. */
-export interface Entry {
-  readonly v: typeof FORMAT_VERSION;
-  readonly time: string;
-  readonly id: string;
-  readonly event: string;
-}
-
-let clock = { ms: 0, text: '' };
-
-export function now(): string {
-  const ms = Date.now();
-  if (ms !== clock.ms) clock = { ms, text: new Date(ms).toISOString() };
-  return clock.text;
-}
-
-export function entryOf(event: string, fields: object = {}): Entry {
-  return { v: FORMAT_VERSION, time: now(), id: randomUUID(), event, ...fields };
+interface Link extends Tip {
+  readonly line: string;
+  /** Records since the last checkpoint, so zero for a checkpoint. */
+  readonly unsigned: number;
+  /** A checkpoint stands at it, or before it. */
+  readonly isSigned: boolean;
 }
 
 /** This process's run of records, each of which holds the hash of the one before. */
 export class Chain {
   readonly #id = randomUUID();
-  #tip: Tip = { seq: 0, hash: NO_HASH };
-  /** Records since the last checkpoint. */
-  unsigned = 0;
-  #isSigned = false;
+  #tip: Link = { seq: 0, hash: NO_HASH, line: '', unsigned: 0, isSigned: false };
 
   constructor(
     private readonly file: Pick<LogFile, 'append'>,
@@ -38,50 +23,62 @@ export class Chain {
     private readonly every: number,
   ) {}
 
-  /** What is not an exchange is signed at once. @throws unless the record was written, and then it is not part of the chain */
-  append(entry: Entry): void {
-    const record = this.#seal(entry, this.#tip);
-    const isExchange = entry.event === 'request' || entry.event === 'outcome';
-    const signs = !isExchange || !this.#isSigned || this.unsigned + 1 >= this.every;
-    const checkpoint = signs ? this.#checkpoint(record, entry.event === 'stop') : undefined;
-    const written = this.file.append(checkpoint ? [record.line, checkpoint.line] : [record.line]);
-    if (written === 0) throw new Error('the disk took only part of a record');
-    this.#tip = record;
-    this.unsigned++;
-    if (checkpoint && written === 2) this.#signedAt(checkpoint);
+  /**
+   * Writes them in one system call. What is not an exchange is signed at once. Returns how many were
+   * written; the others are not part of the chain. @throws if none was
+   */
+  append(entries: readonly Entry[]): number {
+    const links: Link[] = [];
+    let tip = this.#tip;
+    for (const entry of entries) {
+      tip = this.#link(entry, tip, false);
+      links.push(tip);
+      const isExchange = entry.event === 'request' || entry.event === 'outcome';
+      if (isExchange && tip.isSigned && tip.unsigned < this.every) continue;
+      tip = this.#checkpoint(tip, entry.event === 'stop');
+      links.push(tip);
+    }
+    const whole = this.#write(links);
+    if (whole === links.length) return entries.length;
+    if (whole === 0) throw new Error('the disk took only part of a record');
+    return links.slice(0, whole).filter(({ unsigned }) => unsigned > 0).length;
   }
 
   sign(): void {
-    if (this.unsigned === 0) return;
-    const checkpoint = this.#checkpoint(this.#tip, false);
-    if (this.file.append([checkpoint.line]) === 1) this.#signedAt(checkpoint);
+    if (this.#tip.unsigned > 0) this.#write([this.#checkpoint(this.#tip, false)]);
   }
 
-  #signedAt(checkpoint: Tip): void {
-    this.#tip = checkpoint;
-    this.unsigned = 0;
-    this.#isSigned = true;
+  #write(links: readonly Link[]): number {
+    const whole = this.file.append(links.map(({ line }) => line));
+    this.#tip = links[whole - 1] ?? this.#tip;
+    return whole;
   }
 
-  #checkpoint({ seq, hash }: Tip, closes: boolean) {
+  #checkpoint(after: Link, closes: boolean): Link {
     const entry = entryOf('checkpoint');
-    const { time, id } = entry;
     const signed: Checkpoint = {
       chain: this.#id,
-      seq,
-      hash,
-      time,
-      id,
+      seq: after.seq,
+      hash: after.hash,
+      time: entry.time,
+      id: entry.id,
       every: this.every,
       closed: closes || undefined,
     };
-    return this.#seal({ ...entry, jws: this.key.sign(CHECKPOINT_TYPE, signed) }, { seq, hash });
+    const members = membersOf({ jws: this.key.sign(CHECKPOINT_TYPE, signed) });
+    return this.#link({ ...entry, members }, after, true);
   }
 
-  #seal(entry: object, after: Tip): Tip & { line: string } {
+  #link(entry: Entry, after: Link, isCheckpoint: boolean): Link {
     const seq = after.seq + 1;
-    const open = `${stringifyJson(entry).slice(0, -1)},"chain":"${this.#id}","seq":${seq},"prev":"${after.hash}"`;
-    const hash = digest('sha256', `${open}}`);
-    return { seq, hash, line: `${open},"hash":"${hash}"}` };
+    const unsealed = `${startOf(entry)},"chain":"${this.#id}","seq":${seq},"prev":"${after.hash}"}`;
+    const hash = digest('sha256', unsealed);
+    return {
+      seq,
+      hash,
+      line: `${unsealed.slice(0, -1)},"hash":"${hash}"}`,
+      unsigned: isCheckpoint ? 0 : after.unsigned + 1,
+      isSigned: isCheckpoint || after.isSigned,
+    };
   }
 }

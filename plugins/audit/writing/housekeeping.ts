@@ -7,7 +7,7 @@ import { createGzip } from 'node:zlib';
 import { type Logger, messageOf, type RotatedFile, rotatedFiles } from 'gatekit/plugin';
 import { type AuditKey, RETENTION_TYPE } from '../keys.js';
 import { besideLog, Lease } from '../lease.js';
-import { entryOf } from './chain.js';
+import { entryOf } from './entry.js';
 import { syncFolder } from './log-file.js';
 import type { Recorder } from './recorder.js';
 import { retentionOf } from './retention.js';

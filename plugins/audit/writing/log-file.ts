@@ -92,11 +92,14 @@ export class LogFile {
   #write(text: string, count: number): number {
     // A torn line is left as it is, but must not swallow these.
     const separator = this.#endsMidLine ? '\n' : '';
-    const bytes = Buffer.from(separator + text);
-    const written = writeSync(this.#descriptor, bytes);
+    const written = writeSync(this.#descriptor, separator + text);
     this.#size += written;
+    if (written === separator.length + Buffer.byteLength(text)) {
+      this.#endsMidLine = false;
+      return count;
+    }
+    const bytes = Buffer.from(separator + text);
     if (written > 0) this.#endsMidLine = bytes[written - 1] !== NEWLINE;
-    if (written === bytes.length) return count;
     // With only its newline missing, a record is whole.
     return bytes.subarray(separator.length, written + 1).filter((byte) => byte === NEWLINE).length;
   }

@@ -1,10 +1,20 @@
 import { hostname } from 'node:os';
 import { type Host, messageOf, VERSION } from 'gatekit/plugin';
-import { withoutBodies } from '../record.js';
-import { type Chain, type Entry, entryOf, now } from './chain.js';
+import type { Chain } from './chain.js';
+import { type Entry, entryOf, now, WITHHELD } from './entry.js';
 import type { LogFile } from './log-file.js';
 
 const MAX_WAITING = 2000;
+const CONDITIONAL = ['request', 'retention', 'stop'];
+const MAX_BATCH_CHARACTERS = 64 * 1024;
+
+/** Records that are written together. `written` resolves to how many were. */
+interface Batch {
+  readonly entries: Entry[];
+  characters: number;
+  readonly written: Promise<number>;
+  settle(written: number): void;
+}
 
 export interface RecorderTerms {
   readonly intervalMs: number;
@@ -18,6 +28,7 @@ export class Recorder {
   /** What has happened all the same, and is written once it can be. */
   readonly #waiting: Entry[] = [];
   #timer: NodeJS.Timeout | undefined;
+  #batch: Batch | undefined;
 
   constructor(
     private readonly file: LogFile,
@@ -35,7 +46,7 @@ export class Recorder {
     if (this.#state !== 'unused') return this.#state === 'open';
     this.#state = 'open';
     const { digest, files } = this.host.configuration() ?? {};
-    return this.keep(
+    return this.write(
       entryOf('start', {
         config: digest,
         details: { version: VERSION, host: hostname(), pid: process.pid, files },
@@ -43,20 +54,19 @@ export class Recorder {
     );
   }
 
-  /** For what happens only if it is on record. */
+  /** Whether it is on record now. */
   write(entry: Entry): boolean {
-    if (this.#state === 'unused') this.start();
-    if (this.#state === 'closed') return false;
-    this.#timer ??= setTimeout(() => this.#checkpoint(), this.terms.intervalMs).unref();
-    return this.#attempt(() => this.chain.append(entry));
+    this.#flush();
+    return this.#append([entry]) === 1;
   }
 
-  /** For what has happened already. */
-  keep(entry: Entry): boolean {
-    if (this.write(entry)) return true;
-    if (this.#waiting.length < MAX_WAITING) this.#waiting.push(withoutBodies(entry));
-    else if (this.#outage) this.#outage.lost++;
-    return false;
+  /** The same at the end of this turn of the event loop, in one write with all that came in it. */
+  writeSoon(entry: Entry): Promise<boolean> {
+    const batch = this.#batch ?? this.#openBatch();
+    const count = batch.entries.push(entry);
+    batch.characters += entry.members.length + entry.bodies.length;
+    if (batch.characters > MAX_BATCH_CHARACTERS) this.#flush();
+    return batch.written.then((written) => written >= count);
   }
 
   /** Resolves to whether all that was written is on the disk. */
@@ -78,6 +88,44 @@ export class Recorder {
     this.file.close();
   }
 
+  #openBatch(): Batch {
+    let settle: Batch['settle'] = () => {};
+    const written = new Promise<number>((resolve) => {
+      settle = resolve;
+    });
+    setImmediate(() => this.#flush());
+    this.#batch = { entries: [], characters: 0, written, settle };
+    return this.#batch;
+  }
+
+  #flush(): void {
+    const batch = this.#batch;
+    this.#batch = undefined;
+    batch?.settle(this.#append(batch.entries));
+  }
+
+  /** Returns how many were written. */
+  #append(entries: readonly Entry[]): number {
+    if (this.#state === 'unused') this.start();
+    if (this.#state === 'closed') return 0;
+    this.#timer ??= setTimeout(() => this.#checkpoint(), this.terms.intervalMs).unref();
+    let written = 0;
+    const isWhole = this.#attempt(() => {
+      while (written < entries.length)
+        written += this.chain.append(written === 0 ? entries : entries.slice(written));
+    });
+    if (!isWhole) for (const entry of entries.slice(written)) this.#postpone(entry);
+    return written;
+  }
+
+  /** What happens only if it is on record has not happened. All else has. */
+  #postpone(entry: Entry): void {
+    if (CONDITIONAL.includes(entry.event)) return;
+    if (this.#waiting.length < MAX_WAITING)
+      this.#waiting.push({ ...entry, bodies: entry.bodies && WITHHELD });
+    else if (this.#outage) this.#outage.lost++;
+  }
+
   #checkpoint(): void {
     this.#timer = undefined;
     if (!this.#attempt(() => this.chain.sign()))
@@ -97,10 +145,10 @@ export class Recorder {
 
   #catchUp(): void {
     for (let entry = this.#waiting[0]; entry; entry = this.#waiting[0]) {
-      this.chain.append(entry);
+      this.chain.append([entry]);
       this.#waiting.shift();
     }
-    this.chain.append(entryOf('outage', { details: this.#outage }));
+    this.chain.append([entryOf('outage', { details: this.#outage })]);
     this.#outage = undefined;
     this.host.logger.warn(`${this.file.path} can be written again.`);
   }

@@ -1,8 +1,10 @@
 import {
+  ChurningMap,
   type Context,
   type Decision,
   type GatewayEvent,
   type Host,
+  type Identity,
   isObject,
   type JsonObject,
   type Outcome,
@@ -11,8 +13,7 @@ import {
 } from 'gatekit/plugin';
 import type { AuditKey } from '../keys.js';
 import type { Body } from '../options.js';
-import { FORMAT_VERSION } from '../record.js';
-import { type Entry, entryOf, now } from './chain.js';
+import { type Entry, entryOf, membersOf, now } from './entry.js';
 
 /** Names come from clients, who could otherwise fill the disk with a few requests. */
 const MAX_NAME_LENGTH = 2048;
@@ -29,10 +30,16 @@ export function summaryOf(body: JsonObject, key: AuditKey): Summary {
   return { bytes: Buffer.byteLength(text), digest: key.digest(text) };
 }
 
+/** What a request's record said, which its outcome usually says too. */
+interface Said {
+  readonly identity: Identity;
+  readonly params: JsonObject;
+  readonly members: string;
+}
+
 /** Says what goes into each kind of record. */
 export class Records {
-  /** Both records of an exchange usually describe the same params, and a session one client. */
-  readonly #summaries = new WeakMap<JsonObject, Summary>();
+  readonly #open = new ChurningMap<string, Said>();
   readonly #clients = new WeakMap<JsonObject, string>();
 
   constructor(
@@ -42,40 +49,50 @@ export class Records {
     private readonly maxBodyBytes: number,
   ) {}
 
+  /** How many requests have no outcome yet. */
+  get open(): number {
+    return this.#open.size;
+  }
+
   request(ctx: Context): Entry {
-    const approved = ctx.decisions.filter(({ approval }) => approval);
-    const summary = summaryOf(ctx.params, this.key);
-    this.#summaries.set(ctx.params, summary);
-    return Object.assign(this.#common('request', ctx, summary), {
-      decisions: unlessEmpty(approved),
-    });
+    const { id, identity, params, decisions } = ctx;
+    const members = this.#common(ctx, params);
+    this.#open.set(id, { identity, params, members });
+    const approved = decisions.filter(({ approval }) => approval);
+    const more = approved.length > 0 ? membersOf({ decisions: approved }) : '';
+    return { event: 'request', time: now(), id, members: members + more, bodies: '' };
   }
 
   outcome(outcome: Outcome): Entry {
-    const { status, durationMs, params = outcome.received, result, error, kind } = outcome;
-    const answer = kind === 'request' ? (result ?? error?.toJSON()) : undefined;
+    const { id, identity, params = outcome.received, result, error } = outcome;
+    const said = this.#open.get(id);
+    this.#open.delete(id);
+    const isAsSaid = said?.identity === identity && said.params === params;
+    const answer = outcome.kind === 'request' ? (result ?? error?.toJSON()) : undefined;
     const response = answer && summaryOf(answer, this.key);
-    const request = params && (this.#summaries.get(params) ?? summaryOf(params, this.key));
-    return Object.assign(
-      this.#common('outcome', outcome, request),
-      {
-        roles: unlessEmpty(outcome.identity.roles),
-        scopes: unlessEmpty(outcome.identity.scopes),
-        tags: unlessEmpty(outcome.server?.tags),
-        annotations: hintsOf(outcome.target?.definition),
-        outcome: status,
-        forwarded: outcome.params !== undefined && outcome.server !== undefined,
-        duration_ms: Math.round(durationMs * 1000) / 1000,
-        response_bytes: response?.bytes,
-        response_digest: response?.digest,
-        error_code: error?.code,
-        tool_error: result?.isError === true || undefined,
-        decisions: outcome.decisions.map((one) =>
-          one.reason ? { ...one, reason: this.#name(one.reason) } : one,
-        ),
-      },
-      this.kept.length > 0 ? bodies(outcome, this.kept, this.maxBodyBytes) : undefined,
-    );
+    const own = membersOf({
+      roles: unlessEmpty(identity.roles),
+      scopes: unlessEmpty(identity.scopes),
+      tags: unlessEmpty(outcome.server?.tags),
+      annotations: hintsOf(outcome.target?.definition),
+      outcome: outcome.status,
+      forwarded: outcome.params !== undefined && outcome.server !== undefined,
+      duration_ms: Math.round(outcome.durationMs * 1000) / 1000,
+      response_bytes: response?.bytes,
+      response_digest: response?.digest,
+      error_code: error?.code,
+      tool_error: result?.isError === true || undefined,
+      decisions: outcome.decisions.map((one) =>
+        one.reason ? { ...one, reason: this.#name(one.reason) } : one,
+      ),
+    });
+    return {
+      event: 'outcome',
+      time: now(),
+      id,
+      members: (isAsSaid ? said.members : this.#common(outcome, params)) + own,
+      bodies: this.kept.length > 0 ? membersOf(bodies(outcome, this.kept, this.maxBodyBytes)) : '',
+    };
   }
 
   event({ event, action, identity, address, outcome = 'allowed', details }: GatewayEvent): Entry {
@@ -91,13 +108,10 @@ export class Records {
     });
   }
 
-  #common(event: string, message: Context | Outcome, params: Summary | undefined) {
+  #common(message: Context | Outcome, sent: JsonObject | undefined): string {
     const { session, identity, target, method } = message;
-    return {
-      v: FORMAT_VERSION,
-      time: now(),
-      id: message.id,
-      event,
+    const params = sent && summaryOf(sent, this.key);
+    return membersOf({
       session: session.id,
       subject: identity.subject,
       authn: identity.method,
@@ -117,7 +131,7 @@ export class Records {
       request_digest: params?.digest,
       trace_id: message.traceId,
       config: message.config,
-    } as const;
+    });
   }
 
   #client(info: JsonObject): string {

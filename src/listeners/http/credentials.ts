@@ -24,7 +24,7 @@ export class CredentialReader {
 
   read(request: IncomingMessage): Credentials {
     const { authorization, 'x-api-key': apiKey, traceparent } = request.headers;
-    const bearer = authorization && /^Bearer +(.*)$/i.exec(authorization)?.[1];
+    const bearer = authorization && bearerIn(authorization);
     if (bearer && apiKey && bearer !== apiKey) {
       throw new HttpError(400, 'Send either Authorization or X-API-Key, not both.');
     }
@@ -72,5 +72,11 @@ export class CredentialReader {
   }
 }
 
+function bearerIn(authorization: string): string | undefined {
+  const scheme = /^Bearer +/i.exec(authorization);
+  return scheme ? authorization.slice(scheme[0].length) : undefined;
+}
+
 const familyOf = (address: string) => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
-const unmapped = (address: string) => address.replace(/^::ffff:(?=\d+\.)/, '');
+const unmapped = (address: string) =>
+  !address.startsWith(':') ? address : address.replace(/^::ffff:(?=\d+\.)/, '');

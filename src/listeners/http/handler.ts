@@ -63,7 +63,7 @@ export class Handler {
     if (health) return reply.finish(...health);
     this.#site.admit(request, reply);
     if (method === 'OPTIONS') return this.#site.preflight(request, reply);
-    const [written = '', query = ''] = url.split('?', 2);
+    const [written = '', query = ''] = url.includes('?') ? url.split('?', 2) : [url];
     const path = written.length > 1 && written.endsWith('/') ? written.slice(0, -1) : written;
     if (path.startsWith(METADATA_PATH) && method === 'GET')
       return this.#describe(request, reply, path);
@@ -98,7 +98,8 @@ export class Handler {
     if (!Array.isArray(message) && (message.type === 'junk' || message.type === 'invalid')) {
       return reply.fail(400, message.error, 'id' in message ? message.id : null);
     }
-    if ([message].flat().some((one: Message) => one.type === 'request')) this.#refuseIfDraining();
+    if (this.gateway.isDraining && [message].flat().some((one: Message) => one.type === 'request'))
+      this.#refuseIfDraining();
     if (path !== '/mcp') return this.#legacy.postSse(visit, query, message, text.length);
 
     const modern = isModern(message, request.headers);

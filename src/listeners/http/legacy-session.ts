@@ -1,5 +1,6 @@
 import type { Gateway } from '../../pipeline/gateway.js';
 import type { Session } from '../../pipeline/session.js';
+import { ChurningMap } from '../../protocol/churning-map.js';
 import { settlesWithin } from '../../protocol/duration.js';
 import type { Endpoint, RequestOptions } from '../../protocol/endpoint.js';
 import { notSent } from '../../protocol/errors.js';
@@ -55,7 +56,7 @@ export class LegacySession implements Resident, Wire {
   readonly session: Session<MergingRouter>;
   readonly #link: ClientLink & { credentials: Credentials };
   readonly #peer: Peer;
-  readonly #posts = new Set<Reply>();
+  readonly #posts = new ChurningMap<Reply, true>();
   #unanswered = 0;
   #stream: Reply | undefined;
   #held: string[] = [];
@@ -98,7 +99,7 @@ export class LegacySession implements Resident, Wire {
     this.#link.credentials = credentials;
     this.#unanswered++;
     if (answersHere) {
-      this.#posts.add(reply);
+      this.#posts.set(reply, true);
       reply.onClose(() => this.#posts.delete(reply));
     }
     this.#peer.receive(message, size, post, (answer) => {
@@ -127,7 +128,11 @@ export class LegacySession implements Resident, Wire {
     const id = isObject(message) && message.method ? message.id : undefined;
     const own = origin instanceof Post ? origin.reply : undefined;
     // A server is waiting for the answer to a request, so any stream of this client will do for it.
-    const reply = [own, this.#stream, ...(id === undefined ? [] : this.#posts)].find(usable);
+    const reply = [
+      own,
+      this.#stream,
+      ...(id === undefined ? [] : this.#posts.entries().map(([post]) => post)),
+    ].find(usable);
     if (reply) reply.send(message);
     else if (!this.#hold(stringifyJson(message)) && typeof id === 'number') {
       this.#peer.receive(

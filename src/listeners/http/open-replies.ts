@@ -1,3 +1,4 @@
+import { ChurningMap } from '../../protocol/churning-map.js';
 import type { Reply } from './reply.js';
 
 /** Load balancers commonly close a connection after a minute of silence. */
@@ -11,12 +12,12 @@ interface Watch {
 
 /** The replies that are not finished. One timer keeps them all alive. */
 export class OpenReplies {
-  readonly #replies = new Map<Reply, Watch>();
+  readonly #replies = new ChurningMap<Reply, Watch>();
   readonly #timer = setInterval(() => this.#tick(), KEEP_ALIVE_MS).unref();
 
   /** Those that wait for an answer, as opposed to streams. */
   get unanswered(): number {
-    return [...this.#replies.values()].filter(({ isStillValid }) => !isStillValid).length;
+    return this.#replies.entries().filter(([, { isStillValid }]) => !isStillValid).length;
   }
 
   add(reply: Reply, isStillValid?: Watch['isStillValid']): void {
@@ -26,7 +27,7 @@ export class OpenReplies {
 
   /** Ends the streams whose callers would no longer be let in. */
   recheck(): void {
-    for (const [reply, { isStillValid }] of this.#replies)
+    for (const [reply, { isStillValid }] of this.#replies.entries())
       void isStillValid?.().then((valid) => valid || reply.finish(401));
   }
 
@@ -35,7 +36,7 @@ export class OpenReplies {
   }
 
   #tick(): void {
-    for (const [reply, watch] of this.#replies) {
+    for (const [reply, watch] of this.#replies.entries()) {
       if (watch.seenBefore || reply.streaming) reply.keepAlive();
       watch.seenBefore = true;
     }

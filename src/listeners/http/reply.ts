@@ -5,13 +5,13 @@ import type { Json } from '../../protocol/json.js';
 import { stringifyJson } from '../../protocol/json-text.js';
 import { type RequestId, response } from '../../protocol/messages.js';
 
-const SECURITY_HEADERS = {
+const securityHeaders = (): OutgoingHttpHeaders => ({
   'cache-control': 'no-store',
   'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
   'referrer-policy': 'no-referrer',
   'x-content-type-options': 'nosniff',
   'x-frame-options': 'DENY',
-};
+});
 
 /** Ends a request that the transport itself turns down. */
 export class HttpError extends GatewayError {
@@ -27,9 +27,10 @@ export class HttpError extends GatewayError {
 
 /** The answer to one HTTP request: plain JSON, unless something must be sent ahead of it. */
 export class Reply {
-  readonly headers: OutgoingHttpHeaders = { ...SECURITY_HEADERS };
+  readonly headers = securityHeaders();
   /** The client accepts an event stream. */
   readonly canStream: boolean;
+  readonly #closeListeners: (() => void)[] = [];
   #streaming = false;
   #open = true;
 
@@ -40,8 +41,9 @@ export class Reply {
     private readonly maxBacklog: number,
   ) {
     this.canStream = /text\/event-stream|text\/\*|\*\/\*/i.test(request.headers.accept ?? '*/*');
-    this.onClose(() => {
+    http.on('close', () => {
       this.#open = false;
+      for (const listener of this.#closeListeners) listener();
     });
   }
 
@@ -55,7 +57,7 @@ export class Reply {
 
   /** Called when the answer is sent, or the client has gone. */
   onClose(listener: () => void): void {
-    if (this.#open) this.http.on('close', listener);
+    if (this.#open) this.#closeListeners.push(listener);
     else listener();
   }
 

@@ -14,6 +14,8 @@ export class Site {
   readonly #public: URL | undefined;
   readonly #scheme: string;
   readonly #local: boolean;
+  /** The last that was let in. */
+  #lastHost: string | undefined;
 
   constructor(private readonly config: HttpConfig) {
     this.#public = config.publicUrl === undefined ? undefined : new URL(config.publicUrl);
@@ -35,13 +37,9 @@ export class Site {
   /** Adds the CORS headers for a page that is allowed. @throws HttpError */
   admit(request: IncomingMessage, reply: Reply): void {
     const host = hostOf(request);
-    const [, name = ''] = HOST.exec(host) ?? [];
-    // An address cannot be rebound, but on loopback no other address leads here.
-    const isAddress = !this.#local && isIP(name.replace(/^\[|\]$/g, '')) !== 0;
-    const isOurs = isLoopback(name) || this.#hosts.has(name) || isAddress;
-    if (!isOurs || !URL.canParse(`http://${host}`)) {
+    if (host !== this.#lastHost && !this.#isOurs(host))
       throw new HttpError(403, 'This Host is not one of listen.allowed_hosts.');
-    }
+    this.#lastHost = host;
     if (this.config.tls) reply.headers['strict-transport-security'] = 'max-age=31536000';
 
     const { origin } = request.headers;
@@ -70,6 +68,15 @@ export class Site {
       'access-control-max-age': '600',
     });
     reply.finish(204);
+  }
+
+  #isOurs(host: string): boolean {
+    const [, name = ''] = HOST.exec(host) ?? [];
+    // An address cannot be rebound, but on loopback no other address leads here.
+    const isAddress = !this.#local && isIP(name.replace(/^\[|\]$/g, '')) !== 0;
+    return (
+      (isLoopback(name) || this.#hosts.has(name) || isAddress) && URL.canParse(`http://${host}`)
+    );
   }
 }
 
