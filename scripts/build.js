@@ -7,5 +7,7 @@ const { status } = spawnSync('tsc && tsc -p src/admin/console', { stdio: 'inheri
 if (status !== 0) process.exit(status ?? 1);
 for (const file of ['index.html', 'style.css', 'icon.svg'])
   cpSync(`src/admin/console/${file}`, `dist/src/admin/console/${file}`);
+await import('./merge-modules.js');
 for (const file of ['main', 'gatekit-gateway']) chmodSync(`dist/src/cli/${file}.js`, 0o755);
 await import('./schemas.js');
+await import('./validators.js');

@@ -1,3 +1,3 @@
-import { createRequire } from 'node:module';
+import { requireNow } from './package-files.js';
 
-export const VERSION: string = createRequire(import.meta.url)('gatekit/package.json').version;
+export const VERSION: string = requireNow('gatekit/package.json').version;

@@ -9,7 +9,7 @@ import {
 import { discovery, FETCH_TIMEOUT_MS } from './issuer.js';
 import type { JwtOptions } from './options.js';
 
-const JWKS_SCHEMA = {
+export const JWKS_SCHEMA = {
   type: 'object',
   required: ['keys'],
   properties: { keys: { type: 'array', minItems: 1, items: { type: 'object' } } },

@@ -12,6 +12,7 @@ import type { AdminConfig } from '../config/model.js';
 import type { Running } from '../container.js';
 import { healthAt } from '../listeners/health.js';
 import { HttpError } from '../listeners/http/reply.js';
+import { builtFile } from '../package-files.js';
 import { Cancellation } from '../protocol/cancellation.js';
 import { messageOf, RpcError } from '../protocol/errors.js';
 import { stringifyJson } from '../protocol/json-text.js';
@@ -21,7 +22,7 @@ import { checkAdminAccess } from './access.js';
 import { Api } from './api.js';
 import { Traffic } from './traffic.js';
 
-const CONSOLE = new URL('console/', import.meta.url);
+const CONSOLE = builtFile('src/admin/console/');
 const MEDIA_TYPES: Readonly<Record<string, string>> = {
   '.html': 'text/html',
   '.css': 'text/css',

@@ -1,12 +1,14 @@
 // Commands that belong to a built-in plugin, which its folder declares in commands.js.
+
 import { existsSync, readdirSync } from 'node:fs';
 import type { Command } from 'commander';
+import { builtFile } from '../package-files.js';
 import type { CheckedFile, Host, Identity, Offered } from '../pipeline/contract.js';
 import type { JsonObject } from '../protocol/json.js';
 import type { ServerInfo } from '../upstreams/server.js';
 import type { Output, table } from './output.js';
 
-const BUILT_IN = new URL('../../plugins/', import.meta.url);
+const BUILT_IN = builtFile('plugins/');
 
 export type PluginCommands = (host: CommandHost) => void;
 

@@ -7,6 +7,7 @@ import { StdioListener } from '../listeners/stdio.js';
 import { StdioClient } from '../listeners/stdio-client.js';
 import { messageOf } from '../protocol/errors.js';
 import { EXIT } from './exit.js';
+import { tuneHeap } from './heap-tuning.js';
 import { type ConfigOptions, checkedServersOf } from './open-gateway.js';
 
 /** SIGHUP is not among them, as it reloads. */
@@ -58,6 +59,7 @@ async function serveStdio({ gateway, reloader }: Running, stdout: Writable): Pro
   });
   if (process.stdin.isTTY)
     logger.info('Waiting for an MCP client on stdin. To look around, try "gatekit tools".');
+  tuneHeap();
   await listener.run(client, failed, () => reloader?.close());
   return exitCode;
 }
@@ -69,6 +71,7 @@ async function serveHttp({ gateway, reloader }: Running, config: HttpConfig): Pr
   const signalled = whenSignalled(ENDING);
   const url = await listener.listen();
   gateway.fleet.warmUp();
+  tuneHeap();
   logger.info({ url }, `Listening on ${url}`);
   await signalled;
   logger.info('Shutting down. Calls in flight get shutdown_wait to finish.');

@@ -13,6 +13,7 @@ import { StdioListener } from '../listeners/stdio.js';
 import { serverInfo } from '../upstreams/server.js';
 import { WrappedServer } from '../upstreams/wrapped-server.js';
 import { EXIT, ExitError } from './exit.js';
+import { tuneHeap } from './heap-tuning.js';
 import { nameFromCommand } from './server-name.js';
 
 interface WrapOptions {
@@ -49,6 +50,7 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
     await gateway.close();
     throw new ExitError(EXIT.cannotRun, `The server ${(await server.closed).what}.`);
   }
+  tuneHeap();
   const session = gateway.wrap(listener.link, server);
   await listener.run(withRounds(session, listener.link, gateway), server.closed, () =>
     reloader?.close(),

@@ -1,6 +1,5 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { createSecureContext } from 'node:tls';
 import { messageOf } from '../protocol/errors.js';
 import type { Path, SourceFile } from './source-file.js';
 
@@ -31,8 +30,9 @@ export function readPemFiles(
     }
   };
   const pems = { ca: read('ca'), cert: read('cert'), key: read('key') };
+  if (!pems.cert && !pems.ca) return pems;
   try {
-    createSecureContext(pems);
+    process.getBuiltinModule('node:tls').createSecureContext(pems);
   } catch (error) {
     const cure = "Name the certificate's own key, in PEM with no passphrase.";
     throw source.error([...at, 'key'], `The key cannot be used: ${messageOf(error)}.`, cure);

@@ -1,7 +1,8 @@
 import { Document, isCollection, isMap, isScalar, isSeq, type Node } from 'yaml';
+import { builtFile } from '../package-files.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
 
-const SCHEMA = new URL('../../schemas/gatekit.schema.json', import.meta.url);
+const SCHEMA = builtFile('schemas/gatekit.schema.json');
 
 const HEADINGS: Readonly<Record<string, string>> = {
   unresolved:

@@ -34,6 +34,8 @@ export const referenceProperties = {
   },
 };
 
+export const referencesSchema = mapping(referenceProperties);
+
 const NOT_FETCHED = 'a-value-that-is-fetched-only-by-a-running-gateway';
 
 /** Reads what a config refers to, and keeps track of those files. */
@@ -57,7 +59,7 @@ export class References {
     const written = validate<WrittenReferences>(
       source,
       await new Expansion(source, plain).of({ env_file, command_substitution }),
-      mapping(referenceProperties),
+      referencesSchema,
     );
     const variables = await this.variablesIn(written.env_file, ['env_file']);
     return {

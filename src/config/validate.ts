@@ -1,23 +1,11 @@
 import { homedir } from 'node:os';
-import { Ajv, type ErrorObject, type SchemaObject } from 'ajv';
+import type { ErrorObject, SchemaObject } from 'ajv';
 import { ConfigError } from './config-error.js';
 import type { Path, SourceFile } from './source-file.js';
+import { compiled, precompiled } from './validators.js';
 import { describeViolation, pathOf } from './violations.js';
 
 const MAX_PROBLEMS = 10;
-
-const ajv = new Ajv({
-  allErrors: true,
-  verbose: true,
-  useDefaults: true,
-  strict: false,
-  // Each schema runs once, so compiling is the cost: no meta-schema and no optimiser.
-  meta: false,
-  validateSchema: false,
-  validateFormats: false,
-  addUsedSchema: false,
-  code: { optimize: false },
-});
 
 /**
  * Checks `value`, found at `base` in `file`, and fills in the schema's defaults.
@@ -29,7 +17,8 @@ export function validate<T>(
   schema: SchemaObject,
   base: Path = [],
 ): T {
-  const check = ajv.compile<T>(schema);
+  if (precompiled(schema)?.(value)) return value as T;
+  const check = compiled<T>(schema);
   if (check(value)) return value;
   for (const violation of check.errors ?? []) {
     const path = pathOf(violation);

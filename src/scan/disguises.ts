@@ -65,4 +65,4 @@ export class Starts {
 }
 
 /** Most strings are short, and one search rules them out. */
-export const mayHoldDisguise = (text: string) => text.length > 64 || ANY_START.test(text);
+export const mayHoldDisguise = (text: string) => text.length > 512 || ANY_START.test(text);

@@ -1,7 +1,6 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { pipeline, type Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { createGunzip } from 'node:zlib';
 import { messageOf } from '../protocol/errors.js';
 import { rotatedFiles } from './rotation.js';
 
@@ -101,7 +100,7 @@ async function* linesOf(
     highWaterMark: CHUNK_BYTES,
   });
   const source: Readable = isCompressed
-    ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
+    ? pipeline(raw, (await import('node:zlib')).createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
     : raw;
   let unended: Buffer[] = [];
   let unendedBytes = 0;

@@ -1,8 +1,9 @@
 // The functions that conditions can call.
+import { createRequire } from 'node:module';
 import { type CelEnv, CelScalar, type CelValue, celEnv, celFunc, isCelList } from '@bufbuild/cel';
 import { strings } from '@bufbuild/cel/ext';
 import { anyGlob } from 'gatekit/plugin';
-import { RE2JS } from 're2js';
+import type { RE2JS } from 're2js';
 import { hostOf, inCidr, inDomain, isAddress } from './addresses.js';
 import { named, type Place, within } from './paths.js';
 
@@ -37,7 +38,11 @@ const patterns = new Map<string, RE2JS>();
 /** The evaluator would compile a pattern anew for each call. */
 export function compilePattern(source: string): RE2JS {
   if (patterns.size >= MAX_PATTERNS) patterns.clear();
-  if (!patterns.has(source)) patterns.set(source, RE2JS.compile(source));
+  if (!patterns.has(source)) {
+    // It is large, and most conditions have no pattern.
+    const re2: typeof import('re2js') = createRequire(import.meta.url)('re2js');
+    patterns.set(source, re2.RE2JS.compile(source));
+  }
   return patterns.get(source) as RE2JS;
 }
 

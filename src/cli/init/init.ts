@@ -15,6 +15,7 @@ import { switchedOffIn } from '../../config/foreign/mcp-servers.js';
 import { openConfig } from '../../config/foreign/open.js';
 import { loadConfig } from '../../config/load.js';
 import type { Path } from '../../config/source-file.js';
+import { builtFile } from '../../package-files.js';
 import { messageOf } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import { printable } from '../../telemetry/mask.js';
@@ -26,7 +27,7 @@ import { Questions } from './questions.js';
 import { starterConfig } from './starter.js';
 import { type ClientReport, describe } from './summary.js';
 
-const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
+const MAIN = fileURLToPath(builtFile('src/cli/main.js'));
 
 export interface InitOptions {
   readonly config: string;
