@@ -78,13 +78,19 @@ export default definePlugin<Options>({
   },
 });
 
+/** Each part has its length before it, so no name can pose as two. */
 function keyOf({ identity, server, target }: Context, by: readonly Dimension[]): string {
-  // Two servers' tools may share a name, and are not one tool.
-  const parts = {
-    subject: identity.subject,
-    server: server?.name,
-    tool: [server?.name, target?.name],
-  };
-  const key = JSON.stringify(by.map((dimension) => parts[dimension]));
+  let key = '';
+  for (const dimension of by) {
+    // Two servers' tools may share a name, and are not one tool.
+    const serverName = server?.name ?? '';
+    const part =
+      dimension === 'subject'
+        ? identity.subject
+        : dimension === 'server'
+          ? serverName
+          : `${serverName} ${target?.name}`;
+    key += `${part.length}:${part}`;
+  }
   return key.length <= MAX_KEY_LENGTH ? key : createHash('sha256').update(key).digest('hex');
 }

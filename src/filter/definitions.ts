@@ -19,16 +19,24 @@ export function definitionOf(
   entries: unknown,
   listed?: ReadonlyMap<string, unknown>,
 ): Definition {
-  const own = isArray(entries)
-    ? entries
-        .filter(isObject)
-        .flatMap(({ name, inputSchema }) => [
-          String(name),
-          ...Object.keys(Object(memberAt(inputSchema, 'properties'))),
-        ])
-    : [];
-  return { server, names: new Set([...own, ...(listed?.keys() ?? [])]) };
+  let names: Set<string> | undefined;
+  return {
+    server,
+    // Few detectors ask.
+    get names() {
+      names ??= new Set([...namesIn(entries), ...(listed?.keys() ?? [])]);
+      return names;
+    },
+  };
 }
+
+const namesIn = (entries: unknown) =>
+  (isArray(entries) ? entries : [])
+    .filter(isObject)
+    .flatMap(({ name, inputSchema }) => [
+      String(name),
+      ...Object.keys(Object(memberAt(inputSchema, 'properties'))),
+    ]);
 
 export interface DefinitionFinding {
   readonly kind: 'tool' | 'prompt' | 'resource' | 'template' | 'instructions';

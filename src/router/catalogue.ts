@@ -51,30 +51,41 @@ export class Catalogue {
     return this.#resolveAfterLoading(asked, candidates, offers.length === 0);
   }
 
-  /** The name under which a client is shown `own`, or undefined if it belongs to another. */
-  exposedName(kind: ListKind, { upstream, naming }: Member, own: string): string | undefined {
-    const exposed = naming.expose(kind, own);
-    const offers = this.#offers(kind, exposed, this.#candidates(kind, exposed));
-    if (offers.length > 1 && this.collisions === 'error') return undefined;
-    const [winner] = offers;
-    // No offer at all means that a plugin added the entry.
-    return !winner || (winner.upstream === upstream && winner.own === own) ? exposed : undefined;
+  /** Gives the name under which a client is shown each of a member's own, or undefined if that is another's. */
+  namesFor(kind: ListKind, member: Member): (own: string) => string | undefined {
+    const { upstream, naming } = member;
+    const rivals = this.#rivalsOf(member);
+    return (own) => {
+      const exposed = naming.expose(kind, own);
+      const offers = this.#offers(kind, exposed, rivals);
+      if (offers.length > 1 && this.collisions === 'error') return undefined;
+      const [winner] = offers;
+      // No offer at all means that a plugin added the entry.
+      return !winner || (winner.upstream === upstream && winner.own === own) ? exposed : undefined;
+    };
   }
 
   /** A sentence for each name that two servers claim while `collisions` is `error`. */
   conflicts(): string[] {
     const conflicts = new Set<string>();
-    for (const kind of [TOOLS, PROMPTS]) {
-      for (const { upstream, naming } of this.#members) {
-        const listing = upstream.list(kind).known;
-        for (const exposed of listing ? naming.table(kind, listing).keys() : []) {
-          if (this.collisions !== 'error') break;
-          const offers = this.#offers(kind, exposed, this.#candidates(kind, exposed));
+    for (const member of this.collisions === 'error' ? this.#members : []) {
+      const rivals = this.#rivalsOf(member);
+      for (const kind of [TOOLS, PROMPTS]) {
+        const listing = member.upstream.list(kind).known;
+        // Building the table is also what warns of odd names.
+        const table = listing && member.naming.table(kind, listing);
+        for (const exposed of table && rivals.length > 1 ? table.keys() : []) {
+          const offers = this.#offers(kind, exposed, rivals);
           if (offers.length > 1) conflicts.add(describeConflict(exposed, offers));
         }
       }
     }
     return [...conflicts];
+  }
+
+  /** With the member itself. */
+  #rivalsOf({ naming }: Member): Member[] {
+    return this.#members.filter((other) => other.naming.mayMeet(naming));
   }
 
   #candidates(kind: ListKind, exposed: string): Member[] {

@@ -6,11 +6,19 @@ import type { ListKind } from '../upstreams/list-kinds.js';
 /** What is wrong with a list entry, or undefined if a client will take it. */
 export type EntryCheck = (kind: ListKind, entry: JsonObject) => string | undefined;
 
+/** All sessions share its verdicts. */
+let loaded: Promise<EntryCheck> | undefined;
+
 /**
  * Official clients reject a whole list over one malformed entry, so among several servers one could
  * take down all. The SDK's own schemas tell which entries those are. They are slow to import.
  */
-export async function loadEntryCheck(): Promise<EntryCheck> {
+export function loadEntryCheck(): Promise<EntryCheck> {
+  loaded ??= load();
+  return loaded;
+}
+
+async function load(): Promise<EntryCheck> {
   const sdk = await import('@modelcontextprotocol/sdk/types.js');
   const schemas = {
     tools: sdk.ToolSchema,

@@ -106,6 +106,7 @@ export class MergedLists {
     check?: EntryCheck,
   ): JsonObject[] {
     const { upstream } = member;
+    const exposedKeyOf = this.#exposedKeys(kind, member, catalogue);
     return [...entriesOf(kind, result)].flatMap(([own, entry]) => {
       const fault = check?.(kind, entry);
       if (fault) {
@@ -113,7 +114,7 @@ export class MergedLists {
         this.parts.logger.warn({ server: upstream.info.name }, message);
         return [];
       }
-      const exposed = this.#exposedKey(kind, member, own, catalogue);
+      const exposed = exposedKeyOf(own);
       if (exposed === undefined) return [];
       const shown = exposeAppUri(upstream.presentEntry(kind, entry), (uri) =>
         this.parts.resources.exposeUri(upstream, uri),
@@ -122,16 +123,15 @@ export class MergedLists {
     });
   }
 
-  #exposedKey(
+  #exposedKeys(
     kind: ListKind,
     member: Member,
-    own: string,
     catalogue: Catalogue,
-  ): string | undefined {
+  ): (own: string) => string | undefined {
     const { resources } = this.parts;
-    if (kind === RESOURCES) return resources.exposeUri(member.upstream, own);
-    if (kind === TEMPLATES) return resources.exposeTemplate(member.upstream, own);
-    return catalogue.exposedName(kind, member, own);
+    if (kind === RESOURCES) return (own) => resources.exposeUri(member.upstream, own);
+    if (kind === TEMPLATES) return (own) => resources.exposeTemplate(member.upstream, own);
+    return catalogue.namesFor(kind, member);
   }
 }
 

@@ -56,7 +56,14 @@ export class Naming {
   mayOwn(kind: ListKind, exposed: string): boolean {
     if (this.spell(kind, exposed) !== undefined) return true;
     if (exposed.length !== this.#maxLength || exposed[this.#keptLength] !== '_') return false;
-    return exposed.startsWith(this.#before.slice(0, this.#keptLength));
+    return exposed.startsWith(this.#stem);
+  }
+
+  /** Whether the two could give the same name to anything, judged without their lists. */
+  mayMeet(other: Naming): boolean {
+    if (this.#aliased.size > 0 || other.#aliased.size > 0) return true;
+    const [own, others] = [this.#stem, other.#stem];
+    return own.startsWith(others) || others.startsWith(own);
   }
 
   /** From exposed name to own name, for everything in `listing`. */
@@ -71,6 +78,11 @@ export class Naming {
 
   #fullName(kind: ListKind, own: string): string {
     return this.#before + ((kind === TOOLS && this.renames.get(own)) || own) + this.#after;
+  }
+
+  /** What each name that is no alias starts with. */
+  get #stem(): string {
+    return this.#before.slice(0, this.#keptLength);
   }
 
   get #keptLength(): number {

@@ -117,16 +117,10 @@ export class Roster {
 
   #enlist({ offerings, collisions, patienceMs }: Offer): Catalogue {
     const known = new Map(this.upstreams.map((upstream) => [upstream.info, upstream]));
-    this.members = offerings.map(({ pool, naming }) => {
-      const upstream: Upstream =
-        known.get(pool.info) ??
-        new Upstream(
-          pool,
-          this.relay.link,
-          this.traffic.listenerFor(() => upstream),
-        );
-      return { upstream, naming };
-    });
+    this.members = offerings.map(({ pool, naming }) => ({
+      upstream: known.get(pool.info) ?? new Upstream(pool, this.relay.link, this.traffic),
+      naming,
+    }));
     this.upstreams = this.members.map(({ upstream }) => upstream);
     return new Catalogue(this.members, collisions, patienceMs);
   }

@@ -3,8 +3,9 @@ import type { IncomingRequest } from '../protocol/endpoint.js';
 import type { JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import type { Origin } from '../protocol/origin.js';
-import { LIST_KINDS } from '../upstreams/list-kinds.js';
-import type { Upstream, UpstreamListener } from '../upstreams/upstream.js';
+import { LIST_KINDS, type ListKind } from '../upstreams/list-kinds.js';
+import type { UpstreamListener } from '../upstreams/membership.js';
+import type { Upstream } from '../upstreams/upstream.js';
 import type { Relay } from './relay.js';
 import type { Subscriptions } from './subscriptions.js';
 import {
@@ -19,7 +20,7 @@ const MAX_HELD = 1000;
 const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));
 
 /** Carries what servers send of their own accord to the client, once it is ready to listen. */
-export class ServerTraffic {
+export class ServerTraffic implements UpstreamListener {
   readonly clientTasks = new ClientTasks();
   readonly #clientReady = deferred();
   #held: (() => Promise<void>)[] | undefined = [];
@@ -48,21 +49,17 @@ export class ServerTraffic {
     this.#closed = true;
   }
 
-  listenerFor(upstream: () => Upstream): UpstreamListener {
-    return {
-      request: (request) => this.#request(upstream(), request),
-      notification: (method, params, origin) =>
-        this.#notification(upstream(), method, params, origin),
-      congested: (relieved) => this.relay.link.client.pause(relieved),
-      listChanged: (kind) => {
-        if (this.#closed) return;
-        this.onListChange();
-        void this.#notification(upstream(), kind.changed, NO_PARAMS);
-      },
-    };
+  congested(relieved: Promise<void>): void {
+    this.relay.link.client.pause(relieved);
   }
 
-  async #request(upstream: Upstream, request: IncomingRequest): Promise<JsonObject> {
+  listChanged(upstream: Upstream, kind: ListKind): void {
+    if (this.#closed) return;
+    this.onListChange();
+    void this.notification(upstream, kind.changed, NO_PARAMS);
+  }
+
+  async request(upstream: Upstream, request: IncomingRequest): Promise<JsonObject> {
     const { relay } = this;
     // A server may wait for this answer before it finishes its handshake.
     if (request.method === 'ping')
@@ -81,7 +78,7 @@ export class ServerTraffic {
     });
   }
 
-  async #notification(
+  async notification(
     upstream: Upstream,
     method: string,
     params: JsonObject,

@@ -2,6 +2,7 @@ import { exchangesTokens, type UpstreamConfig } from '../config/model.js';
 import { notSent } from '../protocol/errors.js';
 import { sortedJson } from '../protocol/json.js';
 import { stringifyJson } from '../protocol/json-text.js';
+import type { Caller, ClientLink } from '../protocol/origin.js';
 import { MODERN_VERSION } from '../protocol/versions.js';
 import type { Signer } from '../store/signer.js';
 import { VERSION } from '../version.js';
@@ -69,11 +70,9 @@ export class Pool {
   }
 
   /** @throws GatewayError when the server has all the instances that it may have */
-  join(member: Member, greeting: Greeting): Instance {
+  instanceFor(link: ClientLink, caller: Caller, greeting: Greeting): Instance {
     if (this.#isClosed) throw notSent('unavailable', `Server "${this.config.name}" was stopped`);
-    const instance = this.#isShared ? this.#shared() : this.#own(member, greeting);
-    instance.audience.members.set(member.link, member);
-    return instance;
+    return this.#isShared ? this.#shared() : this.#own(link, caller, greeting);
   }
 
   async leave(instance: Instance, member: Member, signal?: NodeJS.Signals): Promise<void> {
@@ -107,7 +106,7 @@ export class Pool {
     return this.#add('shared', new Instance(this.parts, greeting, true));
   }
 
-  #own({ link, caller }: Member, greeting: Greeting): Instance {
+  #own(link: ClientLink, caller: Caller, greeting: Greeting): Instance {
     const { name, share, source, maxInstances } = this.config;
     const { terms } = greeting;
     const isPerSubject = share === 'subject' && this.parts.tools.manyClients;

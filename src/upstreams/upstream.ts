@@ -1,14 +1,7 @@
 import { exchangesTokens, type UpstreamConfig } from '../config/model.js';
-import {
-  type IncomingRequest,
-  type Receiver,
-  type RequestOptions,
-  withOptions,
-} from '../protocol/endpoint.js';
-import { GatewayError, messageOf, notSent } from '../protocol/errors.js';
+import { type RequestOptions, withOptions } from '../protocol/endpoint.js';
+import { type GatewayError, messageOf, notSent } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
-import { LOG_MESSAGE, reaches } from '../protocol/log-levels.js';
-import { missingCapability } from '../protocol/modern.js';
 import {
   type Caller,
   type ClientLink,
@@ -16,29 +9,25 @@ import {
   isOAuth,
   type Terms,
 } from '../protocol/origin.js';
-import { MODERN_VERSION } from '../protocol/versions.js';
-import type { Member } from './audience.js';
 import type { Status } from './balancer.js';
 import { CachedList } from './cached-list.js';
-import { isModern } from './eras/dialect.js';
 import { capabilitiesFor, downgradeResult, downgradeTool } from './eras/downgrade.js';
-import type { Instance } from './instance.js';
 import { type ListKind, TOOLS } from './list-kinds.js';
+import { Membership, type UpstreamListener } from './membership.js';
 import type { Pool } from './pool.js';
 import type { Server, ServerInfo } from './server.js';
-import { StandingRequests } from './standing-requests.js';
+import type { StandingRequests } from './standing-requests.js';
 import { TaskIds } from './task-ids.js';
 
 const REJOIN_MS = 1000;
-
-export interface UpstreamListener extends Receiver, Pick<Member, 'listChanged'> {}
+const NO_TERMS: Terms = { version: '', capabilities: {} };
 
 /** A configured server as one session sees it, whoever else uses the same instance. */
 export class Upstream implements Server {
   readonly config: UpstreamConfig;
   readonly info: ServerInfo;
-  #joined: { instance: Instance; member: Member; standing: StandingRequests } | undefined;
-  #terms: Terms = { version: '', capabilities: {} };
+  #joined: Membership | undefined;
+  #terms = NO_TERMS;
   #greeted: { params: JsonObject; caller: Caller; at: number } | undefined;
   #obstacle: string | undefined;
   #left = false;
@@ -79,7 +68,7 @@ export class Upstream implements Server {
   }
 
   get taskIds(): TaskIds {
-    return new TaskIds(this.info.name, this.#joined?.member.caller.subject ?? '', this.pool.signer);
+    return new TaskIds(this.info.name, this.#joined?.caller.subject ?? '', this.pool.signer);
   }
 
   /** The session's subscriptions and log level. */
@@ -116,11 +105,10 @@ export class Upstream implements Server {
       client: isObject(clientInfo) ? clientInfo : undefined,
     };
     this.#greeted = { params, caller, at: performance.now() };
-    const member = this.#member(caller);
     try {
       const subjectToken = this.#subjectToken(caller, this.link.credentials);
-      const instance = this.pool.join(member, { params, terms: this.#terms });
-      this.#joined = { instance, member, standing: new StandingRequests(instance) };
+      const instance = this.pool.instanceFor(this.link, caller, { params, terms: this.#terms });
+      this.#joined = new Membership(this, instance, this.link, caller, this.#terms, this.listener);
       instance.delegator.token = subjectToken;
     } catch (error) {
       this.#obstacle = messageOf(error).replace(/^Server "[^"]+" |\. The request.*/g, '');
@@ -138,7 +126,7 @@ export class Upstream implements Server {
       performance.now() - greeted.at < REJOIN_MS
     )
       return;
-    if (this.#joined) void this.pool.leave(this.#joined.instance, this.#joined.member);
+    if (this.#joined) void this.pool.leave(this.#joined.instance, this.#joined);
     this.#joined = undefined;
     try {
       this.greet(greeted.params, greeted.caller);
@@ -160,16 +148,15 @@ export class Upstream implements Server {
     params: JsonObject,
     options: RequestOptions = {},
   ): Promise<JsonObject> {
-    const { instance, member, standing } = this.#membership();
+    const { instance, caller: own, logLevel } = this.#membership();
     const { origin, caller } = options;
-    const { logLevel } = standing;
     const terms = origin?.terms ?? (logLevel ? { ...this.#terms, logLevel } : this.#terms);
     const subjectToken = origin && caller && this.#subjectToken(caller, origin.credentials);
     // The gateway's own requests, such as for lists, go with the latest.
     if (subjectToken) instance.delegator.token = subjectToken;
     const sent = withOptions(options, { terms, subjectToken });
     return method.startsWith('tasks/')
-      ? instance.tasks.request(method, params, sent, member.caller.subject)
+      ? instance.tasks.request(method, params, sent, own.subject)
       : instance.request(method, params, sent);
   }
 
@@ -200,9 +187,8 @@ export class Upstream implements Server {
   async leave(signal?: NodeJS.Signals): Promise<void> {
     this.#left = true;
     if (!this.#joined) return;
-    const { instance, member, standing } = this.#joined;
-    standing.withdraw();
-    await this.pool.leave(instance, member, signal);
+    this.#joined.withdraw();
+    await this.pool.leave(this.#joined.instance, this.#joined, signal);
   }
 
   get #isNewerThanClient(): boolean {
@@ -229,39 +215,5 @@ export class Upstream implements Server {
       'unavailable',
       `Server "${this.info.name}" acts for a signed-in user, and this caller has no OAuth token`,
     );
-  }
-
-  #member(caller: Caller): Member {
-    const { link, listener } = this;
-    return {
-      link,
-      caller,
-      listChanged: (kind) => listener.listChanged(kind),
-      congested: (relieved) => listener.congested(relieved),
-      follows: (uri) => this.standing.follows(uri),
-      request: (request) => this.#serverRequest(request),
-      notification: async (method, params, origin) => {
-        const { logLevel } = this.standing;
-        const isTooLow = method === LOG_MESSAGE && logLevel && !reaches(params.level, logLevel);
-        if (!isTooLow || this.#knowsClient) await listener.notification(method, params, origin);
-      },
-    };
-  }
-
-  /** Whether the server had this client's own handshake, and so is answerable for what it sends. */
-  get #knowsClient(): boolean {
-    const { instance } = this.#membership();
-    const isLegacy = instance.hello?.protocolVersion !== MODERN_VERSION && !isModern(this.#terms);
-    return isLegacy && instance.audience.sole !== undefined;
-  }
-
-  async #serverRequest(request: IncomingRequest): Promise<JsonObject> {
-    const { method, params, origin } = request;
-    const { capabilities } = origin?.terms ?? this.#terms;
-    const requiredCapabilities =
-      !this.#knowsClient && missingCapability(capabilities, method, params);
-    if (!requiredCapabilities) return this.listener.request(request);
-    const message = `The server asked for ${method}, which this client has not declared that it supports.`;
-    throw new GatewayError('missing_capability', message, { requiredCapabilities });
   }
 }

@@ -45,6 +45,9 @@ export class Condition {
     const { args, now, server, lacksDefinition } = question;
     const bindings: Record<string, unknown> = {};
     let result: unknown;
+    // The evaluator's errors are values, one for each unknown, and a stack would be most of their cost.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
     try {
       for (const name of this.#variables) {
         bindings[name] = this.#variable(name, question) ?? NOT_KNOWN;
@@ -53,6 +56,8 @@ export class Condition {
       result = this.#run(bindings as Record<string, CelInput>);
     } catch (error) {
       return { failure: messageOf(error) };
+    } finally {
+      Error.stackTraceLimit = stackTraceLimit;
     }
     if (typeof result === 'boolean') return result;
     const { reads } = this.#checker;
