@@ -4,7 +4,7 @@ import { EventEmitter } from 'node:events';
 import { container, type DependencyContainer, instancePerContainerCachingFactory } from 'tsyringe';
 import { Approvals } from './approvals/approvals.js';
 import { formatProblem } from './config/config-error.js';
-import type { Config, LogLevel } from './config/model.js';
+import type { Config } from './config/model.js';
 import { type Edition, Gateway } from './pipeline/gateway.js';
 import type { PipelineServices } from './pipeline/plugin-host.js';
 import { PluginLoader } from './pipeline/plugin-loader.js';
@@ -12,6 +12,7 @@ import { Reloader } from './pipeline/reloader.js';
 import { messageOf } from './protocol/errors.js';
 import { type Backend, openBackend } from './store/backend.js';
 import { Signer } from './store/signer.js';
+import type { LogLevel } from './telemetry/levels.js';
 import { createLogFile, createLogger, type Logger } from './telemetry/logger.js';
 import { SecretMask } from './telemetry/mask.js';
 import { MetricsRegistry } from './telemetry/metrics.js';
@@ -140,7 +141,7 @@ function checkLogFile({ logFile, source }: Config): void {
 async function watchOver(gateway: Gateway): Promise<void> {
   const { otlp } = gateway.config.telemetry;
   if (!otlp) return;
-  const tracing = new (await import('./telemetry/tracing.js')).Tracing(otlp, gateway.tools.logger);
+  const tracing = new (await import('./exporters/tracing.js')).Tracing(otlp, gateway.tools.logger);
   gateway.services.taps.push(tracing);
   gateway.cleanUps.push(() => tracing.close());
 }

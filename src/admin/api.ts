@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Ajv, type ValidateFunction } from 'ajv';
+import type { Prometheus } from '../exporters/prometheus.js';
 import { obstacleOf } from '../listeners/health.js';
 import { HttpError } from '../listeners/http/reply.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
@@ -7,7 +8,6 @@ import { readBody } from '../protocol/body.js';
 import type { Cancellation } from '../protocol/cancellation.js';
 import { isObject, type Json, type JsonObject } from '../protocol/json.js';
 import { parseJson } from '../protocol/json-text.js';
-import type { Prometheus } from '../telemetry/prometheus.js';
 import { VERSION } from '../version.js';
 import { Access, type Operator } from './access.js';
 import { inputSchemaOf, openApiOf, parametersIn } from './openapi.js';

@@ -49,7 +49,7 @@ export async function serveAdmin(
   const { logger } = gateway.tools;
   const traffic = new Traffic();
   const prometheus = gateway.config.telemetry.metrics
-    ? new (await import('../telemetry/prometheus.js')).Prometheus(gateway, metrics)
+    ? new (await import('../exporters/prometheus.js')).Prometheus(gateway, metrics)
     : undefined;
   gateway.services.taps.push(traffic, ...(prometheus ? [prometheus] : []));
   const api = new Api({ gateway, reloader, traffic }, prometheus);

@@ -12,6 +12,8 @@ const SAMPLES_A_STEP = 256;
 const MAX_SERVERS = 1000;
 
 const noCounts = (): Counts => ({ calls: 0, refusals: 0, errors: 0 });
+/** The start of a text, as a copy: V8 keeps the whole of a text for a slice of it. */
+const startOf = (text: string) => ` ${text.slice(0, 2048)}`.slice(1);
 const rounded = (ms: number) => Math.round(ms * 1000) / 1000;
 
 /** The latest exchanges and their counts over time, for the console. It keeps no content. */
@@ -37,15 +39,16 @@ export class Traffic implements Tap {
       source: outcome.address,
       direction: outcome.direction,
       server: server?.name,
-      method: method.slice(0, 200),
-      target: target?.name.slice(0, 2048),
+      method: startOf(method),
+      target: target && startOf(target.name),
       outcome: status,
       ms: rounded(durationMs),
       deliveryMs: timing?.delivery && rounded(end - start),
       errorCode: error?.code,
-      traceId: outcome.traceId,
+      traceId: outcome.traceId && startOf(outcome.traceId),
       steps: decisions.map(({ details: _, ...decision }, at) => ({
         ...decision,
+        reason: decision.reason && startOf(decision.reason),
         ms: timing ? rounded(ownTime(timing, at)) : 0,
       })),
     };

@@ -1,9 +1,10 @@
 import { ConfigError } from '../config/config-error.js';
 import { unknownScopes } from '../config/consistency.js';
-import type { Config, LogLevel } from '../config/model.js';
+import type { Config } from '../config/model.js';
 import { OWN_SERVER } from '../config/operations.js';
 import { createGateway } from '../container.js';
 import type { Gateway } from '../pipeline/gateway.js';
+import type { LogLevel } from '../telemetry/levels.js';
 import { type ServerInfo, serverInfo } from '../upstreams/server.js';
 
 export interface ConfigOptions {

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Address } from '../config/listen.js';
-import { LOG_LEVELS } from '../config/model.js';
+import { LOG_LEVELS } from '../telemetry/levels.js';
 import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
 import { examples } from './help.js';

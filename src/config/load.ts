@@ -79,6 +79,7 @@ export async function configFrom(
     limits: {
       messageBytes: limits.message_bytes,
       depth: limits.depth,
+      values: limits.values,
       pendingRequests: limits.pending_requests,
       bufferBytes: limits.buffer_bytes,
     },

@@ -1,11 +1,11 @@
 // The one config model: paths are absolute, durations are milliseconds, defaults are filled in.
 import type { JsonObject } from '../protocol/json.js';
 import type { Limits } from '../protocol/limits.js';
+import type { StoreConfig } from '../store/redis-store.js';
+import type { LogLevel } from '../telemetry/levels.js';
 import type { Problem } from './config-error.js';
 import type { Path, SourceFile } from './source-file.js';
 
-export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
-export type LogLevel = (typeof LOG_LEVELS)[number];
 export type Collisions = 'error' | 'first' | 'last' | 'priority';
 export type RestartWhen = 'never' | 'on-failure' | 'always';
 
@@ -43,12 +43,6 @@ export interface Config {
   readonly secrets: readonly string[];
   /** Those among them, and among what servers are given, that no ordinary text would hold. */
   readonly upstreamSecrets: readonly string[];
-}
-
-export interface StoreConfig {
-  readonly url: string;
-  readonly prefix: string;
-  readonly secret?: string;
 }
 
 export interface AdminConfig {

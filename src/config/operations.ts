@@ -1,8 +1,9 @@
 // The keys for running in production: the store, the admin API, telemetry and the management tools.
 import { resolve } from 'node:path';
 import { isConfidential } from '../protocol/network.js';
+import { LOG_LEVELS, type LogLevel } from '../telemetry/levels.js';
 import type { Problem } from './config-error.js';
-import { type Config, LOG_LEVELS, type LogLevel } from './model.js';
+import type { Config } from './model.js';
 import { flag, httpUrl, listOf, mapping, port, text } from './schema-parts.js';
 import type { SourceFile } from './source-file.js';
 

@@ -11,7 +11,10 @@ import { upstreamSchema, type WrittenUpstream } from './upstream.js';
 export interface WrittenConfig extends WrittenOperations, WrittenReferences {
   listen: WrittenListen;
   state_dir: string;
-  limits: Record<'message_bytes' | 'depth' | 'pending_requests' | 'buffer_bytes', number>;
+  limits: Record<
+    'message_bytes' | 'depth' | 'values' | 'pending_requests' | 'buffer_bytes',
+    number
+  >;
   startup_wait: string;
   shutdown_wait: string;
   input_wait: string;
@@ -71,6 +74,7 @@ export const configSchema = mapping(
         // The maximums are the longest string, and a depth, that V8 handles with room to spare.
         message_bytes: whole(DEFAULT_LIMITS.messageBytes, 1024, 256 * 1024 * 1024),
         depth: whole(DEFAULT_LIMITS.depth, 8, 1000),
+        values: whole(DEFAULT_LIMITS.values, 1000),
         pending_requests: whole(DEFAULT_LIMITS.pendingRequests, 4),
         buffer_bytes: whole(DEFAULT_LIMITS.bufferBytes, 2 * 1024 * 1024),
       },

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Config } from '../config/model.js';
 import { settlesWithin } from '../protocol/duration.js';
+import { MemoryBudget } from '../protocol/memory-budget.js';
 import type { ClientLink } from '../protocol/origin.js';
 import { MergingRouter, type Offer, type OwnTools } from '../router/merging-router.js';
 import { Naming } from '../router/naming.js';
@@ -30,6 +31,7 @@ export interface Edition {
 export class Gateway {
   readonly fleet: Fleet;
   readonly signer: Signer;
+  readonly memory = new MemoryBudget();
   /** Has `swapped` once another edition, or another state of a server, is in force. */
   readonly events = new EventEmitter<{ swapped: [] }>();
   /** Each throws if the running listeners cannot serve an edition. */
@@ -189,10 +191,14 @@ export class Gateway {
 
   #open<R extends Router>(
     link: ClientLink,
-    createRouter: ConstructorParameters<typeof Session<R>>[2],
+    createRouter: ConstructorParameters<typeof Session<R>>[3],
   ): Session<R> {
-    const session: Session<R> = new Session(link, this.#pipelineFor, createRouter, () =>
-      this.#routers.delete(session.router),
+    const session: Session<R> = new Session(
+      link,
+      this.memory,
+      this.#pipelineFor,
+      createRouter,
+      () => this.#routers.delete(session.router),
     );
     this.#routers.add(session.router);
     return session;

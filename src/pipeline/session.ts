@@ -3,6 +3,8 @@ import type { IncomingRequest, Receiver } from '../protocol/endpoint.js';
 import { GatewayError } from '../protocol/errors.js';
 import { freezeJson, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { stringifyJson } from '../protocol/json-text.js';
+import { type MemoryBudget, outOfMemory, weightOf } from '../protocol/memory-budget.js';
+import { NO_PARAMS } from '../protocol/messages.js';
 import { hasEnvelope, META } from '../protocol/modern.js';
 import { type ClientLink, type Origin, originOf } from '../protocol/origin.js';
 import type { Door } from '../router/door.js';
@@ -26,6 +28,7 @@ export class Session<R extends Router = Router> implements Receiver {
 
   constructor(
     link: ClientLink,
+    private readonly memory: MemoryBudget,
     pipelineFor: (server: ServerInfo | undefined) => Pipeline,
     createRouter: (relay: Relay) => R,
     private readonly onClose: () => void,
@@ -40,20 +43,20 @@ export class Session<R extends Router = Router> implements Receiver {
         credentials,
       );
     };
-    this.#relay = new Relay(door, link);
+    this.#relay = new Relay(door, link, memory.claim(link.subject ?? ''));
     this.router = createRouter(this.#relay);
   }
 
   request(request: IncomingRequest): Promise<JsonObject> {
-    const { method, params } = request;
-    // Scripts write all their lines at once, without waiting for the handshake's answer.
-    if (this.#handshake && method !== 'ping')
-      return this.#handshake.then(() => this.request(request));
     if (!request.origin) Object.assign(request, { origin: originOf(this.#link) });
-    if (method === 'initialize') return this.#initialize(request);
-    if (this.#info.protocolVersion === undefined && hasEnvelope(params))
-      this.#learnFromEnvelope(params);
-    return this.router.request(request).catch((error) => this.#onError(request, error));
+    const claim = this.memory.claim(this.#link.subject ?? '');
+    // Without its params: the plugins would hold them for as long as they take.
+    if (!claim.resize(weightOf(request.params)))
+      return this.answer({ ...request, params: NO_PARAMS }, () => {
+        throw outOfMemory();
+      });
+    const answer = this.#route(request);
+    return claim.isCounted ? answer.finally(() => claim.end()) : answer;
   }
 
   /** For a request that a listener answers itself: the pipeline still sees it. */
@@ -75,7 +78,19 @@ export class Session<R extends Router = Router> implements Receiver {
 
   close(signal?: NodeJS.Signals): Promise<void> {
     this.onClose();
+    this.#relay.kept.end();
     return this.router.close(signal);
+  }
+
+  #route(request: IncomingRequest): Promise<JsonObject> {
+    const { method, params } = request;
+    // Scripts write all their lines at once, without waiting for the handshake's answer.
+    if (this.#handshake && method !== 'ping')
+      return this.#handshake.then(() => this.#route(request));
+    if (method === 'initialize') return this.#initialize(request);
+    if (this.#info.protocolVersion === undefined && hasEnvelope(params))
+      this.#learnFromEnvelope(params);
+    return this.router.request(request).catch((error) => this.#onError(request, error));
   }
 
   #onError({ method, params, origin }: IncomingRequest, error: unknown): JsonObject {
@@ -96,7 +111,11 @@ export class Session<R extends Router = Router> implements Receiver {
       const limit = `What a client says of itself may take ${MAX_GREETING_CHARACTERS} characters.`;
       return this.#relay.reject(request, new GatewayError('message_too_large', limit));
     }
-    if (this.#info.protocolVersion === undefined) this.#learnOfClient(clientInfo, capabilities);
+    if (this.#info.protocolVersion === undefined) {
+      if (!this.#relay.kept.add(weightOf(request.params)))
+        return this.#relay.reject(request, outOfMemory());
+      this.#learnOfClient(clientInfo, capabilities);
+    }
     const answer = this.router.request(request).then((hello) => {
       this.#learn({ protocolVersion: String(hello.protocolVersion) });
       return hello;

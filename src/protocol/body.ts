@@ -1,14 +1,17 @@
 import type { Readable } from 'node:stream';
 
 /** The text of an HTTP body. Undefined as soon as it is over the limit; the rest is left unread. */
-export function readBody(body: Readable, maxBytes: number): Promise<string | undefined> {
+export function readBody(
+  body: Readable,
+  limit: number | ((bytes: number) => boolean),
+): Promise<string | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let length = 0;
     const onData = (chunk: Buffer) => {
       length += chunk.length;
       chunks.push(chunk);
-      if (length <= maxBytes) return;
+      if (typeof limit === 'number' ? length <= limit : limit(length)) return;
       body.off('data', onData).pause();
       chunks.length = 0;
       resolve(undefined);

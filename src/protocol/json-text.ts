@@ -10,14 +10,20 @@ const STAND_IN = `${randomUUID()}:`;
 const QUOTED_STAND_IN = new RegExp(`"${STAND_IN}([^"]+)"`, 'g');
 /** Any decimal of this many digits survives a double. */
 const SAFE_LENGTH = 15;
+/** A number that a double would change takes the memory of so many values. */
+const EXACT_NUMBER_VALUES = 4;
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 
 type Span = readonly [start: number, end: number];
 
-export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Json {
-  const inexact = scan(text, maxDepth);
+export function parseJson(
+  text: string,
+  maxDepth = Number.POSITIVE_INFINITY,
+  maxValues = Number.POSITIVE_INFINITY,
+): Json {
+  const inexact = scan(text, maxDepth, maxValues);
   // Parsed as it stands even when it is parsed again below: stand-ins could hide a syntax error.
   const value: Json = JSON.parse(text);
   return inexact ? parseExactly(text, inexact) : value;
@@ -36,15 +42,20 @@ function writeStandIn(digits: string): string {
   return STAND_IN + digits;
 }
 
-/** Checks the nesting, and finds the numbers that a double would change. */
-function scan(text: string, maxDepth: number): Span[] | undefined {
+/** Checks the limits before anything is built, and finds the numbers that a double would change. */
+function scan(text: string, maxDepth: number, maxValues: number): Span[] | undefined {
   let inexact: Span[] | undefined;
   let depth = 0;
-  for (let at = 0; at < text.length; at++) {
+  // Each value but the outermost follows a comma or an opening bracket.
+  let values = 0;
+  for (let at = 0; at < text.length && values <= maxValues; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
       at = closingQuote(text, at);
+    } else if (code === 0x2c) {
+      values++;
     } else if (code === 0x7b || code === 0x5b) {
+      values++;
       if (++depth > maxDepth) {
         const limit = `more than ${maxDepth} levels deep (limits.depth)`;
         throw new GatewayError('message_too_deep', `The message is nested ${limit}.`);
@@ -62,10 +73,13 @@ function scan(text: string, maxDepth: number): Span[] | undefined {
       if (mayChange && !survivesDouble(text.slice(start, at + 1))) {
         inexact ??= [];
         inexact.push([start, at + 1]);
+        values += EXACT_NUMBER_VALUES - 1;
       }
     }
   }
-  return inexact;
+  if (values <= maxValues) return inexact;
+  const limit = `more than ${maxValues} values (limits.values)`;
+  throw new GatewayError('message_too_large', `The message holds ${limit}.`);
 }
 
 function closingQuote(text: string, opening: number): number {

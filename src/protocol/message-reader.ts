@@ -54,7 +54,7 @@ function skim(text: string): EnvelopeSkimmer {
 export function decodeMessage(text: string, limits: Limits): Message | Message[] {
   let value: Json;
   try {
-    value = parseJson(text, limits.depth);
+    value = parseJson(text, limits.depth, limits.values);
   } catch (cause) {
     // The parser's own message quotes the text, which no filter has seen.
     const error =

@@ -58,6 +58,8 @@ export interface ClientLink {
   readonly transport: 'stdio' | 'http' | 'sse' | 'cli';
   /** The latest that the client presented. */
   readonly credentials: Credentials;
+  /** Whose session it is, where there may be many. */
+  readonly subject?: string;
   /** Gatekit is its own client here. */
   readonly internal?: boolean;
 }

@@ -1,6 +1,7 @@
 import type { IncomingRequest, RequestOptions } from '../protocol/endpoint.js';
 import { GatewayError, RpcError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
+import type { Claim } from '../protocol/memory-budget.js';
 import type { Caller, ClientLink, Origin } from '../protocol/origin.js';
 import type { Server } from '../upstreams/server.js';
 import type { Door, Passage } from './door.js';
@@ -28,6 +29,8 @@ export class Relay {
   constructor(
     readonly door: Door,
     readonly link: ClientLink,
+    /** The memory of what the session keeps past its requests. */
+    readonly kept: Claim,
   ) {}
 
   requestServer(server: Server, request: IncomingRequest, leg: Leg = {}): Promise<JsonObject> {

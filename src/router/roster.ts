@@ -43,7 +43,7 @@ export class Roster {
   ) {
     this.patienceMs = offer.patienceMs;
     this.resources = new ResourceDirectory(this);
-    this.subscriptions = new Subscriptions(this.resources);
+    this.subscriptions = new Subscriptions(this.resources, relay.kept);
     this.traffic = new ServerTraffic(relay, this.subscriptions, () => {
       for (const conflict of this.catalogue.conflicts()) logger.error(conflict);
     });

@@ -1,6 +1,7 @@
 import { deferred } from '../protocol/deferred.js';
 import type { IncomingRequest } from '../protocol/endpoint.js';
 import type { JsonObject } from '../protocol/json.js';
+import { weightOf } from '../protocol/memory-budget.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import type { Origin } from '../protocol/origin.js';
 import { LIST_KINDS, type ListKind } from '../upstreams/list-kinds.js';
@@ -16,7 +17,8 @@ import {
   TASK_STATUS,
 } from './tasks.js';
 
-const MAX_HELD = 1000;
+/** What is kept for a client that has not finished its handshake, and may never. */
+const MAX_HELD_BYTES = 512 * 1024;
 const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));
 
 /** Carries what servers send of their own accord to the client, once it is ready to listen. */
@@ -24,6 +26,7 @@ export class ServerTraffic implements UpstreamListener {
   readonly clientTasks = new ClientTasks();
   readonly #clientReady = deferred();
   #held: (() => Promise<void>)[] | undefined = [];
+  #heldBytes = 0;
   #closed = false;
 
   constructor(
@@ -93,6 +96,10 @@ export class ServerTraffic implements UpstreamListener {
     const send = () => this.relay.notifyClient(upstream, method, params, origin, expose);
     if (!this.#held) return send();
     // A client that has listed nothing yet needs no word of changes.
-    if (!LIST_CHANGES.has(method) && this.#held.length < MAX_HELD) this.#held.push(send);
+    if (LIST_CHANGES.has(method)) return;
+    const weight = weightOf(params);
+    if (this.#heldBytes + weight > MAX_HELD_BYTES) return;
+    this.#heldBytes += weight;
+    this.#held.push(send);
   }
 }

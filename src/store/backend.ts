@@ -1,10 +1,9 @@
 import { join } from 'node:path';
-import type { Config } from '../config/model.js';
 import type { Logger } from '../telemetry/logger.js';
 import { embeddedStores } from './embedded-store.js';
 import { FolderStore } from './folder-store.js';
 import { RedisLink } from './redis-link.js';
-import { RedisStore } from './redis-store.js';
+import { RedisStore, type StoreConfig } from './redis-store.js';
 import type { SharedStores } from './shared-store.js';
 import type { Stores } from './store.js';
 
@@ -17,7 +16,10 @@ export interface Backend {
   close(): Promise<void>;
 }
 
-export function openBackend({ store, stateDir }: Config, logger: Logger): Backend {
+export function openBackend(
+  { store, stateDir }: { store?: StoreConfig; stateDir: string },
+  logger: Logger,
+): Backend {
   if (!store) {
     return {
       isClustered: false,

@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Logger as PinoLogger, pino } from 'pino';
-import type { LogLevel } from '../config/model.js';
+import type { LogLevel } from './levels.js';
 import { type Mask, printable } from './mask.js';
 
 export type Logger = PinoLogger;

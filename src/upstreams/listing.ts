@@ -1,10 +1,12 @@
 import { GatewayError, hasCode } from '../protocol/errors.js';
 import { freezeJson, isArray, isObject, type JsonObject } from '../protocol/json.js';
+import { weightOf } from '../protocol/memory-budget.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import type { ListKind } from './list-kinds.js';
 
 const MAX_PAGES = 10_000;
 const MAX_ENTRIES = 100_000;
+const MAX_BYTES = 64 * 1024 * 1024;
 
 /** A server's whole list of one kind. Frozen, as every caller and plugin is handed the same one. */
 export interface Listing {
@@ -40,14 +42,16 @@ export async function fetchAllPages(
   const pages = [entriesIn(first)];
   const seen = new Set<string>();
   let total = entriesIn(first).length;
+  let weight = 0;
   for (let cursor = nextCursor; typeof cursor === 'string' && cursor !== ''; ) {
-    if (seen.has(cursor) || seen.size >= MAX_PAGES || total > MAX_ENTRIES) {
+    if (seen.has(cursor) || seen.size >= MAX_PAGES || total > MAX_ENTRIES || weight > MAX_BYTES) {
       throw new GatewayError('invalid_response', `The ${method} of "${server}" has no end.`);
     }
     seen.add(cursor);
     const page = await request(method, { cursor });
     pages.push(entriesIn(page));
     total += entriesIn(page).length;
+    weight += weightOf(page);
     cursor = page.nextCursor;
   }
   return { ...first, [member]: pages.flat() };

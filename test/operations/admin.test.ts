@@ -222,7 +222,7 @@ test('what is switched off is not loaded', async () => {
   const space = workspace();
   writeConfig(space, { upstreams: [puppet(space, 'a')], pipeline: [{ use: 'audit' }] });
   const { stderr } = await run(space, gatekit('serve'), { env: { NODE_DEBUG: 'esm,module' } });
-  expect(stderr).toContain('node_modules/pino');
+  expect(stderr).toContain('merged/audit');
   expect(
     stderr.match(
       /node_modules\/(prom-client|@opentelemetry|ioredis|undici)|src\/(admin|management)\//,

@@ -78,7 +78,7 @@ export async function exchange(url, { method = 'POST', headers = {}, body = unde
   };
   const request = httpRequest(url, { method, headers: { ...standard, ...headers }, agent: false });
   request.end(typeof body === 'object' ? JSON.stringify(body) : body);
-  onTestFinished(() => void request.destroy());
+  onTestFinished(() => void request.on('error', () => {}).destroy());
   const [response] = await once(request, 'response');
   const answer = {
     status: response.statusCode,

@@ -4,6 +4,7 @@ import type { Entrance } from '../../pipeline/entrance.js';
 import type { Gateway } from '../../pipeline/gateway.js';
 import { readBody } from '../../protocol/body.js';
 import { toRpcError } from '../../protocol/errors.js';
+import { type Claim, outOfMemory } from '../../protocol/memory-budget.js';
 import { decodeMessage, tooLarge } from '../../protocol/message-reader.js';
 import type { Message } from '../../protocol/messages.js';
 import { LISTEN } from '../../protocol/modern.js';
@@ -75,7 +76,9 @@ export class Handler {
       throw new HttpError(405, `${path} does not take this method.`, { allow: methods.join(', ') });
     const visit = await this.#signIn.admit(request, reply, path === '/mcp' ? path : '/sse');
     if (!visit) return;
-    if (method === 'POST') return this.#post(visit, path, query);
+    const claim = this.gateway.memory.claim(visit.identity.subject);
+    reply.countAgainst(claim);
+    if (method === 'POST') return this.#post(visit, claim, path, query);
     if (path === '/status') return reply.finish(200, statusOf(this.gateway));
     if (method === 'DELETE') return this.#legacy.delete(visit);
 
@@ -91,9 +94,9 @@ export class Handler {
     reply.finish(200, metadata);
   }
 
-  async #post(visit: Visit, path: string, query: string): Promise<void> {
+  async #post(visit: Visit, claim: Claim, path: string, query: string): Promise<void> {
     const { request, reply } = visit;
-    const text = await this.#read(request);
+    const text = await this.#read(request, claim);
     const message = decodeMessage(text, this.gateway.tools.limits);
     if (!Array.isArray(message) && (message.type === 'junk' || message.type === 'invalid')) {
       return reply.fail(400, message.error, 'id' in message ? message.id : null);
@@ -110,7 +113,7 @@ export class Handler {
       : this.#legacy.post(visit, message, text.length);
   }
 
-  async #read(request: IncomingMessage): Promise<string> {
+  async #read(request: IncomingMessage, claim: Claim): Promise<string> {
     const { limits } = this.gateway.tools;
     const {
       'content-type': type = '',
@@ -121,16 +124,21 @@ export class Handler {
     if (!/^application\/json\s*(;|$)/i.test(type) || encoding !== 'identity') {
       throw new HttpError(415, 'The body must be application/json, and not compressed.');
     }
-    const declaresTooMuch = Number(length) > limits.messageBytes;
-    const text = declaresTooMuch
-      ? undefined
-      : await readBody(request, limits.messageBytes).catch(() => {
+    let size = Number(length ?? 0);
+    const fits = (bytes: number) => {
+      size = Math.max(size, bytes);
+      return size <= limits.messageBytes && claim.resize(bytes);
+    };
+    const text = fits(0)
+      ? await readBody(request, fits).catch(() => {
           throw new HttpError(400, 'The body was cut off.');
-        });
+        })
+      : undefined;
+    claim.resize(0);
     if (text !== undefined) return text;
-    // The rest is thrown away as it comes, since many clients read no answer until they have sent all.
-    request.resume();
-    throw new HttpError(413, tooLarge(limits).message, {}, 'message_too_large');
+    throw size > limits.messageBytes
+      ? new HttpError(413, tooLarge(limits).message, {}, 'message_too_large')
+      : new HttpError(503, outOfMemory().message, { 'retry-after': '1' });
   }
 
   #watchStream(visit: Visit): void {

@@ -59,10 +59,10 @@ export class LegacyRoutes {
     this.#find(visit, id, 'sse').receive(visit, message, size);
   }
 
-  #create({ identity, credentials }: Visit, transport: 'http' | 'sse') {
+  #create(visit: Visit, transport: 'http' | 'sse') {
     const id = randomUUID();
-    const create = () => new LegacySession(this.gateway, transport, credentials);
-    return { id, session: this.sessions.add(id, identity.subject, create) };
+    const create = () => new LegacySession(this.gateway, transport, visit);
+    return { id, session: this.sessions.add(id, visit.identity.subject, create) };
   }
 
   #streamable(visit: Visit) {

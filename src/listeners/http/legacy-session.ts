@@ -65,7 +65,7 @@ export class LegacySession implements Resident, Wire {
   constructor(
     gateway: Gateway,
     readonly transport: 'http' | 'sse',
-    credentials: Credentials,
+    { credentials, identity }: Visit,
   ) {
     const { limits, logger } = gateway.tools;
     this.#peer = new Peer(this, {
@@ -74,7 +74,7 @@ export class LegacySession implements Resident, Wire {
       parties: gateway.config.upstreams.length,
       onFault: (err) => logger.error({ err }, 'Failed to handle a message from a client.'),
     });
-    this.#link = { client: this.#peer, transport, credentials };
+    this.#link = { client: this.#peer, transport, credentials, subject: identity.subject };
     this.session = gateway.serve(this.#link);
     this.#peer.listen(this.session);
   }

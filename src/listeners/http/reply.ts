@@ -1,8 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { ErrorName, RpcError } from '../../protocol/errors.js';
 import { GatewayError } from '../../protocol/errors.js';
-import type { Json } from '../../protocol/json.js';
+import { isArray, type Json, memberAt } from '../../protocol/json.js';
 import { stringifyJson } from '../../protocol/json-text.js';
+import { answerDropped, type Claim } from '../../protocol/memory-budget.js';
 import { type RequestId, response } from '../../protocol/messages.js';
 
 const securityHeaders = (): OutgoingHttpHeaders => ({
@@ -31,18 +32,20 @@ export class Reply {
   /** The client accepts an event stream. */
   readonly canStream: boolean;
   readonly #closeListeners: (() => void)[] = [];
+  #claim: Claim | undefined;
   #streaming = false;
   #open = true;
 
   /** @param maxBacklog a client that leaves this many bytes unread is cut off */
   constructor(
-    request: IncomingMessage,
+    private readonly request: IncomingMessage,
     private readonly http: ServerResponse,
     private readonly maxBacklog: number,
   ) {
     this.canStream = /text\/event-stream|text\/\*|\*\/\*/i.test(request.headers.accept ?? '*/*');
     http.on('close', () => {
       this.#open = false;
+      this.#claim?.end();
       for (const listener of this.#closeListeners) listener();
     });
   }
@@ -53,6 +56,12 @@ export class Reply {
 
   get streaming(): boolean {
     return this.#streaming;
+  }
+
+  /** From now on, for all that the client has not read yet. */
+  countAgainst(claim: Claim): void {
+    this.#claim = claim;
+    if (!this.#open) claim.end();
   }
 
   /** Called when the answer is sent, or the client has gone. */
@@ -68,10 +77,13 @@ export class Reply {
       if (message !== undefined) this.send(message);
       this.http.end();
     } else {
-      const body = message === undefined ? '' : stringifyJson(message);
+      let body = message === undefined ? '' : stringifyJson(message);
+      if (this.#claim?.resize(body.length) === false) body = stringifyJson(dropped(message));
       if (body) this.headers['content-type'] = 'application/json';
       if (status !== 204) this.headers['content-length'] = Buffer.byteLength(body);
-      this.http.writeHead(status, this.headers).end(body);
+      this.http.writeHead(status, this.headers);
+      if (status < 400 || this.request.complete) this.http.end(body);
+      else this.#endOnceRead(body);
     }
     this.#open = false;
   }
@@ -94,17 +106,35 @@ export class Reply {
     this.#write(':\n\n');
   }
 
+  /**
+   * Many clients read no answer until they have sent all, and lose it if the connection is closed
+   * before that. The rest is thrown away as it comes.
+   */
+  #endOnceRead(body: string): void {
+    this.http.write(body);
+    this.request.resume().once('end', () => this.http.end());
+  }
+
   #write(text: string): void {
     if (!this.#open || !this.canStream) return;
     if (!this.#streaming) {
       this.#streaming = true;
+      this.http.on('drain', () => this.#claim?.resize(0));
       this.http.writeHead(200, {
         ...this.headers,
         'content-type': 'text/event-stream',
         'x-accel-buffering': 'no',
       });
     }
-    if (this.http.writableLength <= this.maxBacklog) this.http.write(text);
-    else this.http.destroy();
+    const unread = this.http.writableLength;
+    if (unread > this.maxBacklog || this.#claim?.resize(unread + text.length) === false)
+      this.http.destroy();
+    // No drain follows a write that was taken at once.
+    else if (this.http.write(text)) this.#claim?.resize(0);
   }
+}
+
+function dropped(answer: Json | undefined): Json {
+  if (isArray(answer)) return answer.map(dropped);
+  return response(memberAt(answer, 'id') as RequestId, answerDropped());
 }

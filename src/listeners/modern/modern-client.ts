@@ -59,7 +59,7 @@ export class ModernClient implements Endpoint {
 
   constructor(private readonly setting: ModernSetting) {
     const { gateway, transport, subject } = setting;
-    this.#link = { client: this, transport, credentials: {} };
+    this.#link = { client: this, transport, credentials: {}, subject: setting.subject };
     this.#states = new RequestStates(gateway.signer, subject, gateway.config.inputWaitMs);
     this.session = gateway.serve(this.#link);
   }
