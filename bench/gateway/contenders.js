@@ -83,11 +83,16 @@ export async function onStdio(args, cwd, prefix = '') {
   return { pid: child.pid, client: await new StdioClient(child).open(), prefix };
 }
 
-async function onHttp(argsFor, { cwd, token = API_KEY, prefix = '' } = {}) {
+export async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();
   await once(probe.close(), 'close');
+  return port;
+}
+
+async function onHttp(argsFor, { cwd, token = API_KEY, prefix = '' } = {}) {
+  const port = await freePort();
   const child = launch(argsFor(String(port)), { cwd, stdout: 'ignore' });
   for (; child.exitCode === null; await delay(50)) {
     const client = await new HttpClient(port, token).open().catch(() => undefined);

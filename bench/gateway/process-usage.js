@@ -16,3 +16,13 @@ export function residentMegabytes(pid) {
   if (!hasProc) return Number.NaN;
   return /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1] / 1024;
 }
+
+export function isAlive(pid) {
+  try {
+    process.kill(pid, 0);
+    // In a container with no init, a dead orphan stays a zombie.
+    return !existsSync('/proc') || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}

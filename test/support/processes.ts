@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { inProject } from './workspace.js';
+
+export { isAlive } from '../../bench/gateway/process-usage.js';
 
 export const gatekit = (...args) => [process.execPath, inProject('dist/src/cli/main.js'), ...args];
 
@@ -43,16 +44,6 @@ export async function run(space, command, { input = '', ...options } = {}) {
   running.child.stdin.end(input);
   const [code] = await running.exited;
   return { code, stdout: running.stdout, stderr: running.stderr };
-}
-
-export function isAlive(pid) {
-  try {
-    process.kill(pid, 0);
-    // In a container with no init, a dead orphan stays a zombie.
-    return !existsSync('/proc') || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
 }
 
 /** The JSON lines that `serve` logged. */
