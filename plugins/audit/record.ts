@@ -1,6 +1,7 @@
 // The stored format. Logs outlive releases: docs/audit-format.md specifies it.
 import { hash } from 'node:crypto';
 import { type Decision, type JsonObject, parseJson } from 'gatekit/plugin';
+import { conform } from './conform.js';
 
 export const FORMAT_VERSION = 1;
 export const NO_HASH = '0'.repeat(64);
@@ -163,5 +164,6 @@ export function parseRecord(line: string): AuditRecord | undefined {
     return undefined;
   if (record.v > FORMAT_VERSION)
     throw new Error(`The log is in format ${record.v}, which a later Gatekit reads.`);
+  conform(record as JsonObject);
   return record as AuditRecord;
 }

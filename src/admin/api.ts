@@ -6,8 +6,10 @@ import { HttpError } from '../listeners/http/reply.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { readBody } from '../protocol/body.js';
 import type { Cancellation } from '../protocol/cancellation.js';
+import { RpcError } from '../protocol/errors.js';
 import { isObject, type Json, type JsonObject } from '../protocol/json.js';
 import { parseJson } from '../protocol/json-text.js';
+import { tooLarge } from '../protocol/message-reader.js';
 import { VERSION } from '../version.js';
 import { Access, type Operator } from './access.js';
 import { inputSchemaOf, openApiOf, parametersIn } from './openapi.js';
@@ -140,13 +142,18 @@ export class Api {
   }
 
   async #bodyOf(request: IncomingMessage): Promise<Json> {
-    const text = await readBody(request, MAX_BODY_BYTES);
-    if (text === undefined)
-      throw new HttpError(413, 'The body is over 1 MB.', { connection: 'close' });
+    const { limits } = this.parts.gateway.config;
+    const text = await readBody(request, Math.min(MAX_BODY_BYTES, limits.messageBytes));
+    if (text === undefined) {
+      const cause =
+        limits.messageBytes < MAX_BODY_BYTES ? tooLarge(limits).message : 'The body is over 1 MB.';
+      request.resume();
+      throw new HttpError(413, cause);
+    }
     try {
-      return parseJson(text.trim() || '{}', this.parts.gateway.config.limits.depth);
-    } catch {
-      throw new HttpError(400, 'The body is not valid JSON, or is nested too deeply.');
+      return parseJson(text.trim() || '{}', limits.depth, limits.values);
+    } catch (error) {
+      throw new HttpError(400, RpcError.is(error) ? error.message : 'The body is not valid JSON.');
     }
   }
 

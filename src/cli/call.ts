@@ -1,8 +1,10 @@
-import { text as readAll } from 'node:stream/consumers';
 import { loadConfig } from '../config/load.js';
-import { messageOf } from '../protocol/errors.js';
+import { readBody } from '../protocol/body.js';
+import { messageOf, RpcError } from '../protocol/errors.js';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { parseJson, stringifyJson } from '../protocol/json-text.js';
+import type { Limits } from '../protocol/limits.js';
+import { tooLarge } from '../protocol/message-reader.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import type { Output } from './output.js';
@@ -12,8 +14,9 @@ export function call(name: string, json: string, options: ConfigOptions, output:
   return reportingFailure(output, async () => {
     // Lazily, so that only the server that is called is started.
     const config = forOneRun(await loadConfig(options.config), { lazy: true });
-    const text = json === '-' ? await readAll(process.stdin) : json;
-    const args = parseArguments(text, config.limits.depth);
+    const { limits } = config;
+    const text = json === '-' ? await readBody(process.stdin, limits.messageBytes) : json;
+    const args = parseArguments(text, limits);
     return withClient(config, options, async (client) => {
       await client.open();
       const result = await client.request('tools/call', { name, arguments: args });
@@ -24,12 +27,15 @@ export function call(name: string, json: string, options: ConfigOptions, output:
   });
 }
 
-function parseArguments(text: string, maxDepth: number): JsonObject {
+function parseArguments(text: string | undefined, limits: Limits): JsonObject {
+  if (text === undefined || Buffer.byteLength(text) > limits.messageBytes)
+    throw new ExitError(EXIT.usage, tooLarge(limits).message);
   const example = `Pass an object, such as '{"path": "notes.md"}'.`;
   let value: Json;
   try {
-    value = parseJson(text.trim(), maxDepth);
+    value = parseJson(text.trim(), limits.depth, limits.values);
   } catch (error) {
+    if (RpcError.is(error)) throw new ExitError(EXIT.usage, error.message);
     throw new ExitError(
       EXIT.usage,
       `The arguments are not valid JSON: ${messageOf(error)}. ${example}`,

@@ -3,6 +3,7 @@ import type { Writable } from 'node:stream';
 import { CommanderError } from 'commander';
 import { messageOf, startupFailure } from '../protocol/errors.js';
 import { EXIT, ExitError } from './exit.js';
+import { Output } from './output.js';
 import { createProgram } from './program.js';
 import { runAndExit } from './run.js';
 
@@ -26,6 +27,8 @@ async function run(stdout: Writable): Promise<number> {
     ) {
       const { tellClient } = await import('../listeners/startup-failure.js');
       await tellClient(stdout, startupFailure([messageOf(error)]));
+    } else if (args.includes('--json')) {
+      await new Output(stdout, true).fail({ ok: false, error: { message: messageOf(error) } }, '');
     }
     if (isUsage) return EXIT.usage;
     return error instanceof ExitError ? error.exitCode : EXIT.failure;

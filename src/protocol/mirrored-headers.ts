@@ -1,4 +1,5 @@
 // The HTTP headers in which 2026-07-28 repeats parts of a request's body.
+import { isUtf8 } from 'node:buffer';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from './json.js';
 
 const ANNOTATION = 'x-mcp-header';
@@ -85,7 +86,8 @@ export function encodeHeader(text: string): string {
 export function decodeHeader(value: string): string | undefined {
   const [, encoded] = WRAPPED.exec(value) ?? [];
   if (encoded === undefined) return PLAIN.test(value) ? value : undefined;
-  return BASE64.test(encoded) ? Buffer.from(encoded, 'base64').toString() : undefined;
+  const bytes = Buffer.from(encoded, 'base64');
+  return BASE64.test(encoded) && isUtf8(bytes) ? bytes.toString() : undefined;
 }
 
 /** The headers for a request as it is sent, after all renaming and redaction. */

@@ -7,6 +7,7 @@ import type { Listing } from '../upstreams/listing.js';
 import { appUriOf } from './apps.js';
 
 const DIGEST_LENGTH = 8;
+const HALF_A_CHARACTER = /[\ud800-\udbff]$/;
 
 /** How one server's tools and prompts are named for clients. */
 export class Naming {
@@ -40,7 +41,7 @@ export class Naming {
     const full = this.#fullName(kind, own);
     if (full.length <= this.#maxLength) return full;
     const digest = createHash('sha256').update(full).digest('hex').slice(0, DIGEST_LENGTH);
-    return `${full.slice(0, this.#keptLength)}_${digest}`;
+    return `${full.slice(0, this.#keptLength).replace(HALF_A_CHARACTER, '_')}_${digest}`;
   }
 
   /** The own name that `exposed` spells, whether or not the server has such a thing. */

@@ -28,7 +28,7 @@ export const memory = (space) => ({
  * A scripted server. `tools` maps each name to its steps, `on` does so for other methods, and
  * `onStart` and `onClose` are steps too. A step is one of the `actions` in fixtures/puppet.mjs, as
  * in `{ exit: 1 }`. A tool with no answering step returns its name and its arguments. A `forgetful`
- * one does not note the lines that it gets.
+ * one does not note the lines that it gets, and one told to `watch` a file notes its text with each.
  */
 export function puppet(space, name, script = {}, more = {}) {
   const file = space.write(`${name}.script.json`, JSON.stringify({ name, ...script }));

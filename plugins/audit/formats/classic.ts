@@ -81,7 +81,7 @@ function eventOf(record: AuditRecord, side: Side) {
   const time = Date.parse(record.time) - (isResponse ? 0 : durationMs);
   const refusal = decisions.find(({ action, shadow }) => action === 'denied' && !shadow);
   return {
-    timestamp: new Date(time).toISOString().replace('Z', '000Z'),
+    timestamp: new Date(time).toJSON()?.replace('Z', '000Z') ?? word(record.time),
     event_type:
       outcome === 'blocked' && side !== 'notification'
         ? 'SECURITY_BLOCK'

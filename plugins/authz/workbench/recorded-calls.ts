@@ -1,6 +1,7 @@
 // Reads audit logs as the questions that a policy was, or would have been, asked.
 import {
   type Decision,
+  isArray,
   isObject,
   type JsonObject,
   logsAt,
@@ -85,9 +86,10 @@ export class RecordedCalls {
     if (record.v !== 1)
       throw new Error(`${file} is in format ${record.v}, which a later Gatekit reads.`);
     this.records++;
-    return record.event === 'outcome' && record.kind === 'request'
-      ? (record as unknown as Outcome)
-      : undefined;
+    if (record.event !== 'outcome' || record.kind !== 'request') return undefined;
+    if (isWellFormed(record)) return record as unknown as Outcome;
+    this.unreadable++;
+    return undefined;
   }
 
   #callOf(record: Outcome): RecordedCall | undefined {
@@ -143,6 +145,27 @@ export class RecordedCalls {
       succeeded: ['allowed', 'modified'].includes(record.outcome),
     };
   }
+}
+
+/** False for a record that somebody has edited out of shape. */
+function isWellFormed({
+  time,
+  subject,
+  method,
+  server,
+  target,
+  decisions,
+  ...rest
+}: JsonObject): boolean {
+  const isText = (value: unknown) => typeof value === 'string';
+  const { roles = [], scopes = [], tags = [], params = {}, annotations = {} } = rest;
+  return (
+    [time, subject, method, server ?? '', target ?? ''].every(isText) &&
+    [roles, scopes, tags].every((list) => isArray(list) && list.every(isText)) &&
+    [params, annotations].every(isObject) &&
+    isArray(decisions) &&
+    decisions.every((decision) => isObject(decision) && isText(decision.code ?? ''))
+  );
 }
 
 /** A policy sees arguments before a filter does, so redacted ones do not say what it saw. */
