@@ -15,13 +15,9 @@ const MERGED =
 
 /** Each group has what these import statically, unless an earlier group has it. */
 const GROUPS = {
-  core: [
-    'src/cli/program.js',
-    'src/cli/run.js',
-    'src/cli/serve.js',
-    'src/cli/wrap.js',
-    'src/plugin.js',
-  ],
+  launch: ['src/cli/head-start.js'],
+  core: ['src/cli/dispatch.js', 'src/cli/wrap.js', 'src/plugin.js'],
+  serve: ['src/cli/serve.js'],
   http: ['src/listeners/http/listener.js'],
   ...Object.fromEntries(
     readdirSync('dist/plugins').map((name) => [name, [`plugins/${name}/index.js`]]),

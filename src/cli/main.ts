@@ -1,38 +1,5 @@
 #!/usr/bin/env node
-import type { Writable } from 'node:stream';
-import { CommanderError } from 'commander';
-import { messageOf, startupFailure } from '../protocol/errors.js';
-import { EXIT, ExitError } from './exit.js';
-import { Output } from './output.js';
-import { createProgram } from './program.js';
-import { runAndExit } from './run.js';
+import { startEarly } from './head-start.js';
 
-async function run(stdout: Writable): Promise<number> {
-  let exitCode: number = EXIT.success;
-  try {
-    const program = await createProgram(stdout, (code) => {
-      exitCode = code;
-    });
-    await program.parseAsync();
-    return exitCode;
-  } catch (error) {
-    const isUsage = error instanceof CommanderError;
-    if (isUsage && error.exitCode === 0) return EXIT.success;
-    // Commander has printed its own.
-    if (!isUsage) process.stderr.write(`${messageOf(error)}\n`);
-    const [command, ...args] = process.argv.slice(2);
-    if (
-      command === 'wrap' ||
-      (command === 'serve' && !args.some((arg) => arg.startsWith('--http')))
-    ) {
-      const { tellClient } = await import('../listeners/startup-failure.js');
-      await tellClient(stdout, startupFailure([messageOf(error)]));
-    } else if (args.includes('--json')) {
-      await new Output(stdout, true).fail({ ok: false, error: { message: messageOf(error) } }, '');
-    }
-    if (isUsage) return EXIT.usage;
-    return error instanceof ExitError ? error.exitCode : EXIT.failure;
-  }
-}
-
-await runAndExit(run);
+startEarly(process.argv.slice(2));
+await (await import('./dispatch.js')).dispatch();

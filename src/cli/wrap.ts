@@ -1,12 +1,9 @@
-import { constants, homedir } from 'node:os';
-import { isAbsolute, join } from 'node:path';
+import { constants } from 'node:os';
 import type { Writable } from 'node:stream';
+import { auditOnly } from '../config/audit-only.js';
 import { ConfigError, formatProblem } from '../config/config-error.js';
 import { unknownScopes } from '../config/consistency.js';
-import { configFrom, loadConfig } from '../config/load.js';
-import type { Config } from '../config/model.js';
 import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
-import { YamlFile } from '../config/yaml-file.js';
 import { createGateway } from '../container.js';
 import { withRounds } from '../listeners/modern/wrapped-rounds.js';
 import { StdioListener } from '../listeners/stdio.js';
@@ -14,6 +11,7 @@ import type { LogLevel } from '../telemetry/levels.js';
 import { serverInfo } from '../upstreams/server.js';
 import { WrappedServer } from '../upstreams/wrapped-server.js';
 import { EXIT, ExitError } from './exit.js';
+import { startWrapped } from './head-start.js';
 import { tuneHeap } from './heap-tuning.js';
 import { nameFromCommand } from './server-name.js';
 
@@ -45,13 +43,15 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   if (written.admin || written.management)
     logger.warn('Only "serve" has the admin API and the management tools.');
 
-  const listener = new StdioListener(gateway, stdout, 1);
-  const server = new WrappedServer(info, command, config.shutdownWaitMs, gateway.tools);
+  const { group, signalled } = startWrapped(command);
+  const listener = new StdioListener(gateway, stdout, 1, signalled);
+  const server = new WrappedServer(info, group, config.shutdownWaitMs, gateway.tools);
   if (server.pid === undefined) {
     await gateway.close();
     throw new ExitError(EXIT.cannotRun, `The server ${(await server.closed).what}.`);
   }
-  tuneHeap();
+  // The server may be ready already, and then this would hold up its first answer.
+  setTimeout(tuneHeap, 100).unref();
   const session = gateway.wrap(listener.link, server);
   await listener.run(withRounds(session, listener.link, gateway), server.closed, () =>
     reloader?.close(),
@@ -64,7 +64,9 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
 
 async function settingOf(name: string, options: WrapOptions) {
   const written =
-    options.config === undefined ? await auditOnly() : await loadConfig(options.config);
+    options.config === undefined
+      ? await auditOnly()
+      : await (await import('../config/load.js')).loadConfig(options.config);
   const listed = written.upstreams.find((upstream) => upstream.name === name);
   // One file may guard several wrapped servers. But if this one's name is a guess, it may be meant.
   const foreignScopes = [...unknownScopes(written, [name])];
@@ -78,13 +80,4 @@ async function settingOf(name: string, options: WrapOptions) {
     servers: [serverInfo(name, listed?.tags ?? [], 'command')] as const,
     logLevel: options.logLevel ?? written.logLevel ?? 'warn',
   };
-}
-
-function auditOnly(): Promise<Config> {
-  const { XDG_STATE_HOME = '' } = process.env;
-  const stateHome = isAbsolute(XDG_STATE_HOME)
-    ? XDG_STATE_HOME
-    : join(homedir(), '.local', 'state');
-  const source = new YamlFile('(default config)', 'state_dir: .\npipeline: [{ use: audit }]');
-  return configFrom(source, join(stateHome, 'gatekit'));
 }

@@ -1,8 +1,10 @@
 // The one config model: paths are absolute, durations are milliseconds, defaults are filled in.
+
 import type { JsonObject } from '../protocol/json.js';
 import type { Limits } from '../protocol/limits.js';
 import type { StoreConfig } from '../store/redis-store.js';
 import type { LogLevel } from '../telemetry/levels.js';
+import type { readCheckedFile } from './checked-file.js';
 import type { Problem } from './config-error.js';
 import type { Path, SourceFile } from './source-file.js';
 
@@ -43,6 +45,8 @@ export interface Config {
   readonly secrets: readonly string[];
   /** Those among them, and among what servers are given, that no ordinary text would hold. */
   readonly upstreamSecrets: readonly string[];
+  /** For the files that plugins' options name. */
+  readonly readFile: typeof readCheckedFile;
 }
 
 export interface AdminConfig {

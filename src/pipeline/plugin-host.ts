@@ -1,7 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { relative, resolve } from 'node:path';
 import type { Approvals } from '../approvals/approvals.js';
-import { readCheckedFile } from '../config/checked-file.js';
 import { formatProblem } from '../config/config-error.js';
 import { looseAccess } from '../config/loose-access.js';
 import type { Config, PluginEntry } from '../config/model.js';
@@ -76,7 +75,7 @@ export function createHost(
     dependsOn,
     readFile<T>(path: string, schema: object) {
       dependsOn(path);
-      const file = readCheckedFile<T>(resolve(directory, path), schema);
+      const file = config.readFile<T>(resolve(directory, path), schema);
       for (const warning of looseAccess(resolve(directory, path)))
         logger.warn(formatProblem(warning));
       basis.texts.set(relative(directory, resolve(directory, path)), file.text);

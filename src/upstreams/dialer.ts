@@ -6,6 +6,7 @@ import type { JsonObject } from '../protocol/json.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import { MODERN_VERSION } from '../protocol/versions.js';
 import type { Connection, ConnectionTools } from './connections/connection.js';
+import { ProcessGroup } from './connections/process-group.js';
 import { StdioConnection } from './connections/stdio-connection.js';
 import type { StreamableConnection } from './connections/streamable-connection.js';
 import { type Dialect, type DialectHost, isModern } from './eras/dialect.js';
@@ -59,7 +60,10 @@ export class Dialer {
     if (source.kind === 'url')
       return this.#openRemote(call, source.urls[call.replica] ?? '', source.transport);
     if (source.kind === 'command') {
-      return this.#openProcess(call, () => new StdioConnection(name, source, 'pipe', this.tools));
+      return this.#openProcess(
+        call,
+        () => new StdioConnection(name, new ProcessGroup(source, 'pipe'), this.tools),
+      );
     }
     const { EmbeddedConnection } = await import('./connections/embedded-connection.js');
     const alone = share === 'shared' || !this.tools.manyClients;

@@ -1,16 +1,17 @@
 import type { ConnectionTools } from './connections/connection.js';
+import type { ProcessGroup } from './connections/process-group.js';
 import { StdioConnection } from './connections/stdio-connection.js';
 import type { Server, ServerInfo } from './server.js';
 
-/** The server of `wrap`: run once, in this process's folder and environment, with its own stderr. */
+/** The server of `wrap`, which runs once. */
 export class WrappedServer extends StdioConnection implements Server {
   constructor(
     readonly info: ServerInfo,
-    command: readonly [string, ...string[]],
+    group: ProcessGroup,
     private readonly graceMs: number,
     tools: ConnectionTools,
   ) {
-    super(info.name, { command, cwd: process.cwd(), env: {}, inheritEnv: true }, 'inherit', tools);
+    super(info.name, group, tools);
   }
 
   close(signal?: NodeJS.Signals): Promise<void> {

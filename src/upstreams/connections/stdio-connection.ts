@@ -1,11 +1,10 @@
-import type { Launch } from '../../config/model.js';
 import { settlesWithin } from '../../protocol/duration.js';
 import type { Receiver } from '../../protocol/endpoint.js';
 import type { Json } from '../../protocol/json.js';
 import { LineChannel } from '../../protocol/line-channel.js';
 import { createMessageReader } from '../../protocol/message-reader.js';
 import { Connection, type ConnectionTools, type Ending } from './connection.js';
-import { describeExit, type Exit, ProcessGroup } from './process-group.js';
+import { describeExit, type Exit, type ProcessGroup } from './process-group.js';
 
 /** How long an exit and the end of output, which come in either order, wait for each other. */
 const LINGER_MS = 500;
@@ -20,10 +19,9 @@ export class StdioConnection extends Connection {
   #dead = false;
   #congestion: { relieved: Promise<void>; patience: Promise<void> } | undefined;
 
-  /** @param stderr `inherit` hands the server's stderr on untouched */
-  constructor(name: string, launch: Launch, stderr: 'pipe' | 'inherit', tools: ConnectionTools) {
+  constructor(name: string, group: ProcessGroup, tools: ConnectionTools) {
     super(name, tools);
-    this.#group = new ProcessGroup(launch, stderr);
+    this.#group = group;
     if (this.#group.stderr) this.log.drain(this.#group.stderr);
     this.#channel = new LineChannel(this.#group.stdout, this.#group.stdin);
     this.closed = this.#watch();

@@ -1,0 +1,31 @@
+import { whenSignalled } from '../listeners/signals.js';
+import { ProcessGroup } from '../upstreams/connections/process-group.js';
+
+interface Started {
+  readonly group: ProcessGroup;
+  readonly signalled: Promise<NodeJS.Signals>;
+}
+
+let early: Started | undefined;
+
+/**
+ * Lets the server of a plain `wrap -- CMD` start while the rest of Gatekit loads. With any option
+ * it waits, since a mistake there or in a config must start nothing.
+ */
+export function startEarly([name, separator, program, ...args]: readonly string[]): void {
+  if (name !== 'wrap' || separator !== '--' || !program) return;
+  try {
+    early = startWrapped([program, ...args]);
+  } catch {
+    // `wrap` tries again, and can tell the client.
+  }
+}
+
+/** In this process's folder and environment, with its own stderr. */
+export function startWrapped(command: readonly [string, ...string[]]): Started {
+  if (early) return early;
+  // First, so that no signal ends this process and leaves the server.
+  const signalled = whenSignalled();
+  const launch = { command, cwd: process.cwd(), env: {}, inheritEnv: true };
+  return { signalled, group: new ProcessGroup(launch, 'inherit') };
+}
