@@ -40,6 +40,8 @@ export class ContentFilter implements Plugin {
   readonly #terms: Readonly<Record<Direction, ScreeningTerms>>;
   readonly #detected: Counter;
   readonly #outputSchemas = new OutputSchemas();
+  /** Servers' own lists in which nothing was found. They are frozen, and every caller gets the same. */
+  readonly #cleanLists = new WeakSet<JsonObject>();
   readonly #hidden: HiddenEntries | undefined;
 
   constructor(private readonly parts: FilterParts) {
@@ -107,6 +109,8 @@ export class ContentFilter implements Plugin {
     const back = opposite(ctx.direction);
     const screening = new Screening(this.#terms[back], ctx.identity.subject);
     const member = back === 'to-client' ? DEFINING.get(ctx.method) : undefined;
+    const isCached = member && result === ctx.rawResult && Object.isFrozen(result);
+    if (isCached && this.#cleanLists.has(result)) return result;
     const definition = member
       ? definitionOf(ctx.server?.name ?? '', result[member], ctx.listed)
       : undefined;
@@ -117,7 +121,10 @@ export class ContentFilter implements Plugin {
       back,
       definition,
     );
-    if (screened === result && !screening.detections) return result;
+    if (screened === result && !screening.detections) {
+      if (isCached) this.#cleanLists.add(result);
+      return result;
+    }
     if (member && definition && screening.blocked) {
       if (this.#hidden) screened = this.#hidden.without(ctx, result, screened, member, definition);
       screening.blocked = undefined;

@@ -17,6 +17,7 @@ export class Condition {
   readonly #variables: readonly string[];
   readonly #folded: ReadonlySet<string>;
   readonly #run: (bindings: Record<string, CelInput>) => unknown;
+  #lastUnknown: Question | undefined;
 
   /** @throws ConditionError */
   constructor(
@@ -42,6 +43,26 @@ export class Condition {
   }
 
   evaluate(question: Question): Truth {
+    const { identity, server, method, args, now } = question;
+    const { reads } = this.#checker;
+    if (
+      args ||
+      now !== undefined ||
+      reads.has('tool') ||
+      reads.has('target') ||
+      this.readsDefinition
+    )
+      return this.#evaluate(question);
+    // The entries of a list differ in nothing that it reads.
+    const last = this.#lastUnknown;
+    if (last?.identity === identity && last.server === server && last.method === method)
+      return 'unknown';
+    const truth = this.#evaluate(question);
+    if (truth === 'unknown') this.#lastUnknown = question;
+    return truth;
+  }
+
+  #evaluate(question: Question): Truth {
     const { args, now, server, lacksDefinition } = question;
     const bindings: Record<string, unknown> = {};
     let result: unknown;
