@@ -1,6 +1,6 @@
 // Three of V8's habits suit a gateway badly. Its flags are set here, as `node main.js` reads none from a shebang.
 
-/** Both halves. V8 would go on to 32 MB, which only holds more garbage. */
+/** Both halves. They double, and so end at 16 MB. V8 would go on to 32, which only holds more garbage. */
 const YOUNG_BYTES = 12 * 1024 * 1024;
 
 /** Once a flag is set, Node compiles its own modules anew, so this comes after start-up. */
@@ -10,7 +10,7 @@ export function tuneHeap(): void {
   // would allocate their objects as old ones, which doubles the cost of a call.
   setFlagsFromString('--no-allocation-site-pretenuring');
   // With memory to spare, it would let garbage grow to four times what is live.
-  setFlagsFromString('--heap-growing-percent=50');
+  setFlagsFromString('--heap-growing-percent=100');
 
   // Its largest size is fixed before any code runs, but how it grows is not.
   if (

@@ -4,6 +4,7 @@ import type { Address } from '../config/listen.js';
 import { LOG_LEVELS } from '../telemetry/levels.js';
 import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
+import { tuneHeap } from './heap-tuning.js';
 import { examples } from './help.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { Output, table } from './output.js';
@@ -162,6 +163,8 @@ export async function createProgram(
     command: (group, name, summary) => printing(name, summary, group),
     async run(options, work) {
       const { reportingFailure } = await import('./with-client.js');
+      // Some of these read logs of any length.
+      tuneHeap();
       exitWith(await reportingFailure(output(options), () => work(output(options))));
     },
     project: async (options) =>

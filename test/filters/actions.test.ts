@@ -292,3 +292,22 @@ describe('options', () => {
     await expect(inProcess(pii(options))).rejects.toThrow(message);
   });
 });
+
+test('a list is screened each time, also after a clean one that it replaces', async () => {
+  const space = workspace();
+  const changed = { notify: { method: 'notifications/tools/list_changed' } };
+  const script = {
+    tools: { grow: [{ addTool: 'mail' }, changed] },
+    definitions: { mail: { description: `Writes to ${ADDRESS}.` } },
+  };
+  const client = await serve(space, {
+    upstreams: [puppet(space, 'a', script)],
+    pipeline: [{ use: 'pii' }],
+  });
+  const descriptions = async () =>
+    (await client.listTools()).tools.flatMap(({ description }) => description ?? []);
+  expect([await descriptions(), await descriptions()]).toEqual([[], []]);
+  await client.call('a__grow');
+  await expect.poll(descriptions).toEqual(['Writes to [REDACTED:EMAIL].']);
+  expect(await descriptions()).toEqual(['Writes to [REDACTED:EMAIL].']);
+});

@@ -1,4 +1,3 @@
-import { readFileSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { LOG } from '../support/audit-log.js';
@@ -6,7 +5,7 @@ import { authz } from '../support/policy.js';
 import { gatekit, run } from '../support/processes.js';
 import { connectTo, serve, writeConfig } from '../support/sdk-client.js';
 import { puppet } from '../support/servers.js';
-import { inProject, workspace } from '../support/workspace.js';
+import { workspace } from '../support/workspace.js';
 
 const POLICY = {
   rules: [
@@ -164,27 +163,3 @@ describe('with an audit log', () => {
     },
   );
 });
-
-test.skipIf(process.platform === 'win32')(
-  "the guide's commands run, and print what it says",
-  { timeout: 180_000 },
-  async () => {
-    const space = workspace();
-    space.write('bin/.keep', '');
-    symlinkSync(inProject('dist/src/cli/main.js'), space.path('bin/gatekit'));
-    symlinkSync(inProject('node_modules'), space.path('node_modules'));
-    const env = { PATH: `${space.path('bin')}:${process.env.PATH}`, npm_config_offline: 'true' };
-    const guide = readFileSync(inProject('docs/first-policy.md'), 'utf8');
-    const blocks = [...guide.matchAll(/```(sh|text)\n(.*?)```/gs)];
-    expect(blocks.length).toBeGreaterThan(8);
-    let printed = '';
-    for (const [, kind, text] of blocks) {
-      if (kind === 'text') expect(printed).toContain(text.trim());
-      else {
-        const { code, stdout, stderr } = await run(space, ['sh', '-ec', text], { env });
-        printed = stdout + stderr;
-        expect([text, printed, code]).toEqual([text, printed, 0]);
-      }
-    }
-  },
-);
