@@ -5,7 +5,7 @@ import {
 import { describe, expect, test } from 'vitest';
 import { filtered, inProcess } from '../support/filters.js';
 import { refusalOf, serve, textOf } from '../support/sdk-client.js';
-import { filesystem, received } from '../support/servers.js';
+import { filesystem, puppet, received } from '../support/servers.js';
 import { workspace } from '../support/workspace.js';
 
 const ADDRESS = 'billing@example.com';
