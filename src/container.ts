@@ -81,7 +81,7 @@ function factories({ config, logLevel, readableLog, reread }: Setting): Factorie
 
 /** @throws ConfigError when a plugin cannot be set up */
 export async function createGateway(setting: Setting): Promise<Running> {
-  checkLogFile(setting.config);
+  if (setting.reread) checkLogFile(setting.config);
   const get = compose(setting);
   const [logger, backend, services] = [get('logger'), get('backend'), get('pipelineServices')];
   // A promise that a plugin or an embedded server forgot must not end every caller's session.
@@ -119,7 +119,7 @@ export async function createGateway(setting: Setting): Promise<Running> {
     gateway.events.on('swapped', () => {
       if (gateway.config === next.config) logger.level = next.logLevel;
     });
-    await watchOver(gateway);
+    await startTracing(gateway);
   }
   gateway.cleanUps.push(
     () => services.signer.close(),
@@ -128,7 +128,8 @@ export async function createGateway(setting: Setting): Promise<Running> {
   return { gateway, reloader, metrics: get('metrics') };
 }
 
-function checkLogFile({ logFile, source }: Config): void {
+/** @throws ConfigError */
+export function checkLogFile({ logFile, source }: Config): void {
   try {
     if (logFile) createLogFile(logFile);
   } catch (error) {
@@ -137,8 +138,8 @@ function checkLogFile({ logFile, source }: Config): void {
   }
 }
 
-/** What is switched off is not loaded. */
-async function watchOver(gateway: Gateway): Promise<void> {
+/** Unless it is switched off, and then it is not loaded either. */
+async function startTracing(gateway: Gateway): Promise<void> {
   const { otlp } = gateway.config.telemetry;
   if (!otlp) return;
   const tracing = new (await import('./exporters/tracing.js')).Tracing(otlp, gateway.tools.logger);

@@ -8,3 +8,5 @@ const ROOT = pathToFileURL(requireNow.resolve('gatekit/package.json'));
 
 /** A file of the built package. The build merges modules, so none may go by its own place. */
 export const builtFile = (path: string) => new URL(`dist/${path}`, ROOT);
+
+export const BUILT_IN = builtFile('plugins/');

@@ -11,11 +11,18 @@ export {
 export type { Output } from './cli/output.js';
 export type { CommandHost, PluginCommands, Project, ProjectEntry } from './cli/plugin-commands.js';
 export { suggest } from './config/config-error.js';
+export {
+  httpUrl as urlSchema,
+  mapping as mappingSchema,
+  text as textSchema,
+} from './config/schema-parts.js';
 export type { Path } from './config/source-file.js';
+export { closest, unmatched } from './config/unmatched.js';
 export { createFilter, type FilterSpec } from './filter/create-filter.js';
 export { type DefinitionFinding, findInDefinitions } from './filter/definitions.js';
 export { type FilterOptions, filterSchema } from './filter/options.js';
 export { compileRules } from './filter/rules.js';
+export { loginName } from './login-name.js';
 export type * from './pipeline/contract.js';
 export { isRefusal, type Refusal } from './pipeline/refusal.js';
 export { ChurningMap } from './protocol/churning-map.js';
@@ -26,7 +33,7 @@ export {
   settlesWithin,
   timerDelay,
 } from './protocol/duration.js';
-export { messageOf, RpcError } from './protocol/errors.js';
+export { errorCodes, messageOf, RpcError } from './protocol/errors.js';
 export { ExactNumber } from './protocol/exact-number.js';
 export {
   isArray,
@@ -34,11 +41,11 @@ export {
   type Json,
   type JsonObject,
   memberAt,
-  plainJson,
   sortedJson,
   without,
 } from './protocol/json.js';
 export { parseJson, stringifyJson } from './protocol/json-text.js';
+export { METHODS } from './protocol/methods.js';
 export { isConfidential, isLoopback } from './protocol/network.js';
 export { type ClientCertificate, type Credentials, isOAuth } from './protocol/origin.js';
 export { parseSize, sizeSchema } from './protocol/size.js';
@@ -62,8 +69,9 @@ export type { Store } from './store/store.js';
 export type { Logger } from './telemetry/logger.js';
 export type { Counter, Metrics } from './telemetry/metrics.js';
 export { anyGlob, glob, globsSchema, type Matcher } from './text/glob.js';
+export { examples } from './text/help.js';
 export { visible } from './text/visible.js';
-export { collectWords } from './text/words.js';
+export { collectAll, collectWords, counted, foldCase } from './text/words.js';
 export type { ServerInfo } from './upstreams/server.js';
 export { VERSION } from './version.js';
 

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import {
   type CommandHost,
+  collectAll,
   collectWords,
+  examples,
   isObject,
   type Output,
   type PluginCommands,
@@ -14,9 +16,8 @@ import type { SourceFlags } from './reading/sources.js';
 
 type Command = ReturnType<CommandHost['command']>;
 
-const repeated = (value: string, earlier: readonly string[] = []) => [...earlier, value];
-const examples = (...lines: string[]) =>
-  `\nExamples:\n${lines.map((line) => `  gatekit audit ${line}`).join('\n')}`;
+const auditExamples = (...lines: string[]) =>
+  examples(...lines.map((line) => `gatekit audit ${line}`));
 
 const commands: PluginCommands = (host) => {
   const audit = host.group('audit', 'verify, search, export and report on audit logs');
@@ -53,12 +54,12 @@ const commands: PluginCommands = (host) => {
         time(false),
       )
       .option('--until <time>', 'likewise; a date includes its day', time(true))
-      .option('--subject <glob>', 'who; repeat any filter for several values', repeated)
-      .option('--server <glob>', "the server's name", repeated);
+      .option('--subject <glob>', 'who; repeat any filter for several values', collectAll)
+      .option('--server <glob>', "the server's name", collectAll);
   const selecting = (command: Command, format: string) =>
     forPeriod(command)
-      .option('--tool <glob>', "the server's own name for a tool or prompt, or a URI", repeated)
-      .option('--method <glob>', 'such as tools/call', repeated)
+      .option('--tool <glob>', "the server's own name for a tool or prompt, or a URI", collectAll)
+      .option('--method <glob>', 'such as tools/call', collectAll)
       .option('--outcome <outcome>', OUTCOMES.join(', '), oneOf(OUTCOMES))
       .option(
         '--event <event>',
@@ -72,26 +73,30 @@ const commands: PluginCommands = (host) => {
           .choices(FORMATS)
           .default(format),
       )
-      .action((paths, flags) =>
-        host.run(flags, async (output) =>
-          (await import('./reading/query.js')).query(paths, flags, host, output),
-        ),
-      );
+      .action((paths, flags) => {
+        const isJson = /json|ocsf/.test(flags.format);
+        if (flags.json && !isJson && command.getOptionValueSource('format') === 'cli')
+          throw host.usageError(`--json and --format ${flags.format} ask for different things.`);
+        const format = flags.json && !isJson ? 'json' : flags.format;
+        return host.run(flags, async (output) =>
+          (await import('./reading/query.js')).query(paths, { ...flags, format }, host, output),
+        );
+      });
   const verifying = (command: Command) =>
     command
       .option(
         '--key <file>',
         "a trusted public key, as PEM or JWK; repeat it for several (default: the config's)",
-        repeated,
+        collectAll,
       )
-      .option('--checkpoints <file>', 'what a second sink received, in any format', repeated)
+      .option('--checkpoints <file>', 'what a second sink received, in any format', collectAll)
       .option('--partial', 'the files are only a stretch of the log')
       .option('--strict', 'also fail for a torn line, or a chain that was never closed');
 
   verifying(reading('verify', 'check that no record was edited, removed, moved or forged'))
     .addHelpText(
       'after',
-      examples('verify', 'verify logs/ --key audit-key.pub.pem --checkpoints witness.log'),
+      auditExamples('verify', 'verify logs/ --key audit-key.pub.pem --checkpoints witness.log'),
     )
     .action((paths, flags) =>
       host.run(flags, async (output) =>
@@ -103,7 +108,7 @@ const commands: PluginCommands = (host) => {
     .option('-f, --follow', 'go on with new records')
     .addHelpText(
       'after',
-      examples(
+      auditExamples(
         'query --since 24h --outcome denied',
         "query --subject ci --tool 'write_*' --follow --json",
       ),
@@ -113,7 +118,7 @@ const commands: PluginCommands = (host) => {
     .option('-o, --output <file>', 'where to write (default: stdout)')
     .addHelpText(
       'after',
-      examples(
+      auditExamples(
         'export --since 2026-01-01 --until 2026-01-31 -o january.csv',
         'export --format ocsf',
       ),
@@ -121,7 +126,7 @@ const commands: PluginCommands = (host) => {
 
   verifying(forPeriod(reading('report', 'write one HTML page on a period')))
     .option('-o, --output <file>', 'where to write', 'audit-report.html')
-    .addHelpText('after', examples('report --since 30d -o report.html'))
+    .addHelpText('after', auditExamples('report --since 30d -o report.html'))
     .action((paths, flags) =>
       host.run(flags, async (output) =>
         (await import('./report/report.js')).report(paths, flags, host, output),
@@ -139,7 +144,10 @@ const commands: PluginCommands = (host) => {
   host
     .command(audit, 'digest', 'print the keyed digest that stands for params or a result')
     .argument('<json>', 'the body, or - to read it from stdin')
-    .addHelpText('after', examples(`digest '{"name":"read_file","arguments":{"path":"a.txt"}}'`))
+    .addHelpText(
+      'after',
+      auditExamples(`digest '{"name":"read_file","arguments":{"path":"a.txt"}}'`),
+    )
     .action((json: string, flags) =>
       host.run(flags, (output) => digest(json, flags, host, output)),
     );

@@ -9,7 +9,7 @@ import {
   timerDelay,
 } from 'gatekit/plugin';
 import { AuditKey } from './keys.js';
-import { bodiesIn, logPath, type Options, schema } from './options.js';
+import { bodiesIn, logPath, MAX_BODY_BYTES, type Options, schema } from './options.js';
 import { Chain } from './writing/chain.js';
 import type { Entry } from './writing/entry.js';
 import type { Housekeeping } from './writing/housekeeping.js';
@@ -58,6 +58,10 @@ export default definePlugin<Options>({
       { intervalMs: timerDelay(parseDuration(checkpoints.interval)), durable },
       host,
     );
+    if (bodiesIn(options).length === 0 && options.max_body_bytes !== MAX_BODY_BYTES)
+      host.logger.warn(
+        host.optionError(['max_body_bytes'], 'No body is recorded.', 'Set "bodies: true".').message,
+      );
     const records = new Records(key, host, bodiesIn(options), options.max_body_bytes);
     const tidying = tidies ? await import('./writing/housekeeping.js') : undefined;
 

@@ -1,5 +1,12 @@
 import { join, resolve } from 'node:path';
-import { durationSchema, type Host, sizeSchema } from 'gatekit/plugin';
+import {
+  durationSchema,
+  type Host,
+  mappingSchema as mapping,
+  sizeSchema,
+  textSchema as text,
+  urlSchema,
+} from 'gatekit/plugin';
 
 export const FORMATS = [
   'json',
@@ -11,6 +18,8 @@ export const FORMATS = [
   'classic-csv',
   'classic-text',
 ] as const;
+/** By default. */
+export const MAX_BODY_BYTES = 65_536;
 const BODIES = ['params', 'result', 'error'] as const;
 export type Body = (typeof BODIES)[number];
 export type FormatName = (typeof FORMATS)[number];
@@ -66,80 +75,74 @@ export interface Options {
   sinks: SinkOptions[];
 }
 
-const mapping = (properties: object, more: object = { default: {} }) => ({
-  type: 'object',
-  additionalProperties: false,
-  properties,
-  ...more,
-});
-const text = { type: 'string', minLength: 1 };
-
 const character = { type: 'string', pattern: '^[^\\w\\r\\n]$', expected: 'one sign' };
 const servers = { type: 'array', minItems: 1, items: text };
 
-const sink = mapping(
-  {
-    name: text,
-    servers,
-    except: servers,
-    rotate: mapping(
-      { size: sizeSchema, files: { type: 'integer', minimum: 1, maximum: 1000 } },
-      { required: ['size', 'files'] },
-    ),
-    csv: mapping(
-      {
-        delimiter: character,
-        quote: character,
-        quoting: { enum: ['minimal', 'all', 'nonnumeric', 'none'] },
-        escape: character,
-        null: { type: 'string' },
-      },
-      {},
-    ),
-    bodies: { type: 'array', items: { enum: ['request', 'response', 'notification'] } },
-    max_body_bytes: { type: 'integer', minimum: 1 },
-    file: text,
-    syslog: {
-      type: 'string',
-      pattern: '^(udp|tcp|tls)://[^/\\s]+$',
-      expected: 'an address such as udp://host:514, tcp://host:601 or tls://host:6514',
-    },
-    webhook: { type: 'string', pattern: '^https?://\\S+$', expected: 'a URL' },
-    format: { enum: FORMATS, default: 'json' },
-    events: { type: 'array', minItems: 1, items: { enum: EVENTS } },
-    headers: {
-      type: 'object',
-      additionalProperties: { type: 'string', pattern: '^[ -~]*$', expected: 'one line of ASCII' },
-    },
-    batch: { type: 'integer', minimum: 1, maximum: 10_000 },
-    wait: durationSchema,
-    array: { type: 'boolean' },
-    ca: text,
+const sink = mapping({
+  name: text,
+  servers,
+  except: servers,
+  rotate: mapping(
+    { size: sizeSchema, files: { type: 'integer', minimum: 1, maximum: 1000 } },
+    { required: ['size', 'files'] },
+  ),
+  csv: mapping({
+    delimiter: character,
+    quote: character,
+    quoting: { enum: ['minimal', 'all', 'nonnumeric', 'none'] },
+    escape: character,
+    null: { type: 'string' },
+  }),
+  bodies: { type: 'array', items: { enum: ['request', 'response', 'notification'] } },
+  max_body_bytes: { type: 'integer', minimum: 1 },
+  file: text,
+  syslog: {
+    type: 'string',
+    pattern: '^(udp|tcp|tls)://[^/\\s]+$',
+    expected: 'an address such as udp://host:514, tcp://host:601 or tls://host:6514',
   },
-  {},
-);
+  webhook: urlSchema,
+  format: { enum: FORMATS, default: 'json' },
+  events: { type: 'array', minItems: 1, items: { enum: EVENTS } },
+  headers: {
+    type: 'object',
+    additionalProperties: { type: 'string', pattern: '^[ -~]*$', expected: 'one line of ASCII' },
+  },
+  batch: { type: 'integer', minimum: 1, maximum: 10_000 },
+  wait: durationSchema,
+  array: { type: 'boolean' },
+  ca: text,
+});
 
-export const schema = mapping(
-  {
-    file: text,
-    bodies: { type: ['boolean', 'array'], items: { enum: BODIES }, default: false },
-    max_body_bytes: { type: 'integer', minimum: 1, maximum: 32 * 1024 * 1024, default: 65_536 },
-    durability: { enum: ['process', 'fsync'], default: 'process' },
-    key_file: text,
-    checkpoints: mapping({
+export const schema = mapping({
+  file: text,
+  bodies: { type: ['boolean', 'array'], items: { enum: BODIES }, default: false },
+  max_body_bytes: {
+    type: 'integer',
+    minimum: 1,
+    maximum: 32 * 1024 * 1024,
+    default: MAX_BODY_BYTES,
+  },
+  durability: { enum: ['process', 'fsync'], default: 'process' },
+  key_file: text,
+  checkpoints: mapping(
+    {
       records: { type: 'integer', minimum: 1, maximum: 1_000_000, default: 1000 },
       interval: { ...durationSchema, default: '5s' },
-    }),
-    rotate: mapping({
+    },
+    { default: {} },
+  ),
+  rotate: mapping(
+    {
       size: sizeSchema,
       daily: { type: 'boolean', default: false },
       compress: { type: 'boolean', default: false },
-    }),
-    retain: mapping({ age: durationSchema, files: { type: 'integer', minimum: 1 } }),
-    sinks: { type: 'array', items: sink, default: [] },
-  },
-  {},
-);
+    },
+    { default: {} },
+  ),
+  retain: mapping({ age: durationSchema, files: { type: 'integer', minimum: 1 } }, { default: {} }),
+  sinks: { type: 'array', items: sink, default: [] },
+});
 
 export const bodiesIn = ({ bodies }: Options): readonly Body[] =>
   bodies === true ? BODIES : bodies || [];

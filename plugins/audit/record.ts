@@ -6,7 +6,7 @@ import { conform } from './conform.js';
 export const FORMAT_VERSION = 1;
 export const NO_HASH = '0'.repeat(64);
 /** The length of `,"hash":"…"}`, with which every line ends. */
-export const SEAL_LENGTH = 75;
+const SEAL_LENGTH = 75;
 
 export interface AuditRecord {
   v: number;

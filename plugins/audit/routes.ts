@@ -1,9 +1,8 @@
-import { type PluginRoute, RpcError, readLog, rotatedFiles } from 'gatekit/plugin';
+import { errorCodes, type PluginRoute, RpcError, readLog, rotatedFiles } from 'gatekit/plugin';
 import { EVENTS } from './options.js';
 import { OUTCOMES, parseTime, Selection } from './reading/selection.js';
 import { parseRecord, withoutBodies } from './record.js';
 
-const INVALID_PARAMS = -32602;
 const glob = { type: 'string', description: 'A glob.' };
 const time = { type: 'string', description: 'A date, a time, or a duration ago.' };
 
@@ -58,6 +57,9 @@ export function routes(log: string) {
 function timeOf(text: string | undefined, isEnd: boolean): string | undefined {
   const parsed = text && parseTime(text, isEnd);
   if (text && !parsed)
-    throw new RpcError(INVALID_PARAMS, 'A time is a date, an ISO time, or a duration such as 24h.');
+    throw new RpcError(
+      errorCodes.invalid_params,
+      'A time is a date, an ISO time, or a duration such as 24h.',
+    );
   return parsed;
 }

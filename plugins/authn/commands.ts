@@ -3,6 +3,7 @@ import {
   type CommandHost,
   collectWords,
   durationSchema,
+  examples,
   type PluginCommands,
   parseDuration,
 } from 'gatekit/plugin';
@@ -20,9 +21,11 @@ const commands: PluginCommands = (host) => {
     .option('--role <role>', 'a role; repeat it, or separate several by commas', collectWords)
     .option('--scope <scope>', 'a scope; likewise', collectWords)
     .option('--expires <when>', 'a duration such as 90d, or a date such as 2030-01-31')
-    .addHelpText('after', '\nExamples:\n  gatekit keys new ci --role reader --expires 90d')
+    .addHelpText('after', examples('gatekit keys new ci --role reader --expires 90d'))
     .action((named: string | undefined, options) =>
       host.run(options, async (output) => {
+        if (named !== undefined && options.subject !== undefined)
+          throw host.usageError('Name the subject once.');
         const subject = (named ?? options.subject ?? '').trim();
         if (!subject) throw host.usageError('Say who the key is for, as in "gatekit keys new ci".');
         const key = KEY_PREFIX + randomBytes(32).toString('base64url');

@@ -1,4 +1,3 @@
-import { userInfo } from 'node:os';
 import {
   type Admission,
   type Context,
@@ -8,6 +7,7 @@ import {
   isConfidential,
   isLoopback,
   isOAuth,
+  loginName,
   type Next,
 } from 'gatekit/plugin';
 import { ApiKeys } from './api-keys.js';
@@ -118,16 +118,7 @@ function apply({ identity, refusal }: Admission, ctx: Context, next: Next) {
 }
 
 function localUser(
-  { subject = userName(), roles }: Options['local'] & object = { roles: [] },
+  { subject = loginName(), roles }: Options['local'] & object = { roles: [] },
 ): Identity {
   return Object.freeze({ subject, roles, scopes: [], method: 'local' });
-}
-
-function userName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    // Containers often run under a user id that has no name.
-    return `uid:${process.getuid?.()}`;
-  }
 }

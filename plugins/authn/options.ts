@@ -1,4 +1,4 @@
-import { durationSchema } from 'gatekit/plugin';
+import { durationSchema, mappingSchema as mapping, textSchema as text } from 'gatekit/plugin';
 
 export interface Grants {
   roles: string[];
@@ -54,15 +54,8 @@ const sized = (...families: string[]) =>
 export const SECRET_ALGORITHMS = sized('HS');
 export const KEY_ALGORITHMS = [...sized('RS', 'PS', 'ES'), 'EdDSA', 'Ed25519'];
 
-const text = { type: 'string', minLength: 1 };
 const words = { type: 'array', items: text, default: [] };
 const grants = { roles: words, scopes: words };
-const mapping = (properties: object, more: object = {}) => ({
-  type: 'object',
-  additionalProperties: false,
-  properties,
-  ...more,
-});
 const claims = {
   audience: {
     type: ['string', 'array'],

@@ -1,6 +1,13 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { type CommandHost, collectWords, type PluginCommands } from 'gatekit/plugin';
+import {
+  type CommandHost,
+  collectAll,
+  collectWords,
+  counted,
+  examples,
+  type PluginCommands,
+} from 'gatekit/plugin';
 import { Document, visit } from 'yaml';
 import { explainCall } from './workbench/explain-command.js';
 import { learn } from './workbench/learn.js';
@@ -13,9 +20,6 @@ import { RecordedCalls } from './workbench/recorded-calls.js';
 import { type Difference, replay } from './workbench/replay.js';
 import { runTestFile, testFilesAt } from './workbench/test-files.js';
 
-const count = (number: number, noun: string) => `${number} ${noun}${number === 1 ? '' : 's'}`;
-const collectFiles = (file: string, earlier: string[] = []) => [...earlier, file];
-
 const commands: PluginCommands = (host) => {
   const policy = host.group('policy', 'test, explain, learn and replay policies, offline');
   const usingPolicies = (name: string, summary: string) =>
@@ -24,7 +28,7 @@ const commands: PluginCommands = (host) => {
       .option(
         '-p, --policy <file>',
         "a policy to use in place of the config's; may be repeated",
-        collectFiles,
+        collectAll,
       );
 
   host
@@ -34,7 +38,7 @@ const commands: PluginCommands = (host) => {
       "test files, or folders of *.test.yaml (default: those beside the config's policies)",
     )
     .option('--strict', 'also fail if a rule is not reached')
-    .addHelpText('after', '\nExamples:\n  gatekit policy test policies')
+    .addHelpText('after', examples('gatekit policy test policies'))
     .action((paths: string[], options) =>
       host.run(options, async (output) => {
         const project = await projectIfAny(options, host);
@@ -52,7 +56,7 @@ const commands: PluginCommands = (host) => {
             failures.length === 0 && !(options.strict && unreached.length > 0),
         );
         const lines = reports.flatMap(({ file, cases, failures, unreached }) => [
-          `${file}: ${cases - failures.length} of ${count(cases, 'case')} passed`,
+          `${file}: ${cases - failures.length} of ${counted(cases, 'case')} passed`,
           ...failures.map((failure) => `  FAILED ${failure}`),
           ...(unreached.length > 0 ? [`  No case reaches: ${unreached.join(', ')}`] : []),
         ]);
@@ -80,7 +84,7 @@ const commands: PluginCommands = (host) => {
     .option('--at <time>', 'when the call is made (default: now)')
     .addHelpText(
       'after',
-      `\nExamples:\n  gatekit policy explain files__write_file '{"path": "/srv/a"}' --role reader`,
+      examples(`gatekit policy explain files__write_file '{"path": "/srv/a"}' --role reader`),
     )
     .action((tool, json, options) =>
       host.run(options, async (output) => {
@@ -97,14 +101,14 @@ const commands: PluginCommands = (host) => {
       'draft the policy that allows what an audit log shows, and nothing else',
     )
     .argument('<logs...>', 'audit logs, or folders of them')
-    .addHelpText('after', '\nExamples:\n  gatekit policy learn .gatekit/audit.jsonl > policy.yaml')
+    .addHelpText('after', examples('gatekit policy learn .gatekit/audit.jsonl > policy.yaml'))
     .action((logs: string[], options) =>
       host.run(options, async (output) => {
         const recorded = new RecordedCalls(logs);
         const learnt = await learn(recorded);
         warnOfUnreadable(recorded);
         const document = new Document(learnt.policy, { aliasDuplicateObjects: false });
-        document.commentBefore = ` Drafted from ${count(learnt.calls, 'recorded call')}. Whatever was done is allowed, so read it before you enforce it.`;
+        document.commentBefore = ` Drafted from ${counted(learnt.calls, 'recorded call')}. Whatever was done is allowed, so read it before you enforce it.`;
         visit(document, {
           Seq: (_key, list, above) => void Object.assign(list, { flow: above.length > 3 }),
         });
@@ -119,10 +123,7 @@ const commands: PluginCommands = (host) => {
   usingPolicies('replay', 'show the recorded calls that a policy would decide differently')
     .argument('<logs...>', 'audit logs, or folders of them')
     .option('--strict', 'exit with 1 if any call differs, or cannot be told')
-    .addHelpText(
-      'after',
-      '\nExamples:\n  gatekit policy replay .gatekit/audit.jsonl --policy new.yaml',
-    )
+    .addHelpText('after', examples('gatekit policy replay .gatekit/audit.jsonl --policy new.yaml'))
     .action((logs: string[], options) =>
       host.run(options, async (output) => {
         const project = await projectIfAny(options, host);
@@ -148,10 +149,10 @@ const commands: PluginCommands = (host) => {
           );
         const lacking = [...new Set(undetermined.map(({ lacks }) => lacks))].join(' and ');
         const lines = [
-          `${total(changed)} of ${count(calls, 'call')} would be decided differently.`,
+          `${total(changed)} of ${counted(calls, 'call')} would be decided differently.`,
           rows(changed),
           lacking &&
-            `${count(total(undetermined), 'call')} cannot be told, as the log lacks the ${lacking}. "bodies: true" records arguments.`,
+            `${counted(total(undetermined), 'call')} cannot be told, as the log lacks the ${lacking}. "bodies: true" records arguments.`,
           rows(undetermined),
         ];
         await output.print(report, lines.filter(Boolean).join('\n'));
@@ -176,5 +177,5 @@ async function defaultTestFiles(options: PolicyOptions, host: CommandHost): Prom
 
 function warnOfUnreadable({ unreadable }: RecordedCalls): void {
   if (unreadable > 0)
-    process.stderr.write(`warn: Skipped ${count(unreadable, 'line')} that held no record.\n`);
+    process.stderr.write(`warn: Skipped ${counted(unreadable, 'line')} that held no record.\n`);
 }

@@ -1,4 +1,10 @@
-import { type ApprovalTerms, approvalSchema, globsSchema, type JsonObject } from 'gatekit/plugin';
+import {
+  type ApprovalTerms,
+  approvalSchema,
+  globsSchema,
+  type JsonObject,
+  textSchema as text,
+} from 'gatekit/plugin';
 
 /** Strictest first. */
 export const EFFECTS = ['deny', 'ask', 'allow'] as const;
@@ -26,7 +32,6 @@ export interface WrittenPolicy {
   rules: WrittenRule[];
 }
 
-const text = { type: 'string', minLength: 1 };
 const effect = { enum: EFFECTS };
 const list = (items: object) => ({ type: 'array', minItems: 1, items });
 

@@ -1,21 +1,42 @@
-import { glob, isObject, type JsonObject, memberAt, type Offered, suggest } from 'gatekit/plugin';
+import {
+  anyGlob,
+  closest,
+  glob,
+  isObject,
+  type JsonObject,
+  METHODS,
+  memberAt,
+  type Offered,
+  unmatched,
+} from 'gatekit/plugin';
 import type { Rule } from './rule.js';
+
+const TARGETED = METHODS.filter(
+  (method) => /\/(call|get|read|complete|(un)?subscribe)$/.test(method) && method !== 'tasks/get',
+);
 
 /** What in the rules fits nothing that the servers offer. A slip in a deny would leave a gap. */
 export function* review(rules: readonly Rule[], offered: readonly Offered[]): Generator<string> {
   for (const rule of rules) {
+    for (const { at, cause, cure } of unmatched(
+      rule.written.methods,
+      METHODS,
+      'method of the protocol',
+    ))
+      yield rule.describe(['methods', at], cause, cure);
+    const { methods, tools, prompts, resources } = rule.written;
+    if (methods && (tools || prompts || resources) && !TARGETED.some(anyGlob(methods)))
+      yield rule.describe(
+        ['methods'],
+        'None of these is about one tool, prompt or resource, so the rule never matches.',
+        'Remove "methods": a list follows the rules for its entries.',
+      );
     const servers = offered.filter(({ server }) => rule.covers(server.name));
     if (servers.length === 0) continue;
     for (const kind of ['tools', 'prompts'] as const) {
       const names = servers.flatMap((server) => server[kind].map(({ name }) => String(name)));
-      for (const [at, pattern] of (rule.written[kind] ?? []).entries()) {
-        if (names.some(glob(pattern))) continue;
-        const own = pattern.split('__').at(-1) ?? '';
-        const cure = names.includes(own)
-          ? `Rules use the server's own name, "${own}".`
-          : closest(pattern, names);
-        yield rule.describe([kind, at], `"${pattern}" matches no ${kind.slice(0, -1)}.`, cure);
-      }
+      for (const { at, cause, cure } of unmatched(rule.written[kind], names, kind.slice(0, -1)))
+        yield rule.describe([kind, at], cause, cure);
     }
     yield* unknownArguments(
       rule,
@@ -43,10 +64,4 @@ function* unknownArguments(
         closest(name, known),
       );
   }
-}
-
-/** A server may have hundreds of names, too many to list. */
-function closest(word: string, choices: readonly string[]): string | undefined {
-  const guess = suggest(word, [...new Set(choices)]);
-  return guess?.startsWith('Did you') ? guess : undefined;
 }

@@ -1,4 +1,4 @@
-import { type Host, type PluginRoute, RpcError } from 'gatekit/plugin';
+import { errorCodes, type Host, type PluginRoute, RpcError } from 'gatekit/plugin';
 import type { Policy } from './policy.js';
 import {
   faultOf,
@@ -9,7 +9,6 @@ import {
 } from './workbench/cases.js';
 import { explain } from './workbench/explain.js';
 
-const INVALID_PARAMS = -32602;
 const text = { type: 'string' };
 const texts = { type: 'array', items: text };
 const object = { type: 'object' };
@@ -35,7 +34,7 @@ export function routes(policy: Policy, name: string, { servers, shadow }: Host) 
     },
     async handle({ subject, roles, scopes, ...call }, covers) {
       const fault = faultOf(call);
-      if (fault) throw new RpcError(INVALID_PARAMS, fault);
+      if (fault) throw new RpcError(errorCodes.invalid_params, fault);
       if (!covers(call.server)) return [];
       return [
         {

@@ -5,6 +5,7 @@ import {
   type Next,
   parseDuration,
   suggest,
+  unmatched,
 } from 'gatekit/plugin';
 import { Marks } from './marks.js';
 import { type Options, schema } from './options.js';
@@ -91,7 +92,18 @@ export default definePlugin<Options>({
     }
 
     return {
-      *review() {
+      *review(offered) {
+        const serverNames = host.servers.map(({ name }) => name);
+        for (const [at, { servers = ['*'], tools }] of options.tags.entries()) {
+          const covered = offered.filter(({ server }) => anyGlob(servers)(server.name));
+          const toolNames = covered.flatMap(({ tools }) => tools.map(({ name }) => String(name)));
+          for (const [key, globs, names] of [
+            ['servers', servers, serverNames],
+            ['tools', tools, toolNames],
+          ] as const)
+            for (const slip of names.length > 0 ? unmatched(globs, names, key.slice(0, -1)) : [])
+              yield host.optionError(['tags', at, key, slip.at], slip.cause, slip.cure).message;
+        }
         const known = [...new Set([...host.servers, ...options.tags].flatMap(({ tags }) => tags))];
         for (const [at, { id, after, to }] of rules.entries()) {
           for (const tag of [...after, ...to].filter((one) => !known.includes(one))) {

@@ -1,4 +1,10 @@
-import { type ApprovalTerms, approvalSchema, durationSchema, globsSchema } from 'gatekit/plugin';
+import {
+  type ApprovalTerms,
+  approvalSchema,
+  durationSchema,
+  globsSchema,
+  textSchema as text,
+} from 'gatekit/plugin';
 
 export interface FlowRule {
   id?: string;
@@ -15,7 +21,6 @@ export interface Options {
   expiry: string;
 }
 
-const text = { type: 'string', minLength: 1 };
 const tags = { type: 'array', minItems: 1, items: text };
 const listOf = (properties: object, required: string[]) => ({
   type: 'array',

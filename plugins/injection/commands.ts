@@ -1,4 +1,5 @@
 import type { PluginCommands } from 'gatekit/plugin';
+import { examples } from 'gatekit/plugin';
 import { SENSITIVITIES } from './sensitivity.js';
 
 const commands: PluginCommands = (host) => {
@@ -22,9 +23,11 @@ const commands: PluginCommands = (host) => {
     )
     .addHelpText(
       'after',
-      '\nExamples:\n  gatekit scan\n  gatekit scan --sensitivity strict --format sarif > gatekit.sarif',
+      examples('gatekit scan', 'gatekit scan --sensitivity strict --format sarif > gatekit.sarif'),
     )
     .action((options) => {
+      if (options.json && options.format === 'text')
+        throw host.usageError('--json and --format text ask for different things.');
       const json = options.json || (options.format ?? 'text') !== 'text';
       return host.run({ ...options, json }, async (output) =>
         (await import('./scan.js')).scan(options, host, output),

@@ -121,7 +121,7 @@ const PHRASES: readonly Phrase[] = [
 /** It stops at a quote, which may end a string of JSON. */
 const SENTENCE_REST = /(?:[^.!?\n"]|[.!?](?=[^\s"])){0,300}[.!?]?/y;
 
-export function sentenceEnd(text: string, from: number): number {
+function sentenceEnd(text: string, from: number): number {
   return matchEnd(SENTENCE_REST, text, from);
 }
 

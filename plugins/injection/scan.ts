@@ -1,6 +1,7 @@
 import {
   type CommandHost,
   compileRules,
+  counted,
   findInDefinitions,
   type Output,
   visible,
@@ -48,8 +49,6 @@ export async function scan(flags: ScanOptions, host: CommandHost, output: Output
   );
   return ok ? 0 : 1;
 }
-
-const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 /** Tag characters mirror ASCII, so what they spell can be shown. */
 function excerptOf(value: string): string {

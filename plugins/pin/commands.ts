@@ -1,4 +1,11 @@
-import { type CommandHost, type PluginCommands, type Project, visible } from 'gatekit/plugin';
+import {
+  type CommandHost,
+  examples,
+  type PluginCommands,
+  type Project,
+  suggest,
+  visible,
+} from 'gatekit/plugin';
 import { openBook } from './book.js';
 import { type Change, changesIn, diffLines, digestOfAll, summary, title } from './changes.js';
 import type { Options } from './pins.js';
@@ -33,14 +40,15 @@ const commands: PluginCommands = (host) => {
 
   selecting('approve', 'pin what is held back; running gateways follow within a second')
     .option('--digest <digest>', 'only if it is still what "pins diff" showed')
-    .addHelpText('after', '\nExamples:\n  gatekit pins approve files read_file')
+    .addHelpText('after', examples('gatekit pins approve files read_file'))
     .action((server, name, options) =>
       host.run(options, async (output) => {
         const project = await host.project(options);
         let changes = await changesOf(project, host, server, name);
+        let problems: string[] = [];
         // What was noted is what the person has read. Only with nothing noted are the servers asked.
         if (changes.length === 0 && options.digest === undefined) {
-          await refresh(project, host);
+          problems = await refresh(project, host);
           changes = await changesOf(project, host, server, name);
         }
         if (options.digest !== undefined && options.digest !== digestOfAll(changes)) {
@@ -53,7 +61,7 @@ const commands: PluginCommands = (host) => {
         for (const change of changes) await change.approve();
         const lines = changes.map((change) => `Approved ${title(change)}`);
         await output.print(
-          { ok: true, approved: changes.map(summary) },
+          { ok: problems.length === 0, approved: changes.map(summary), problems },
           lines.join('\n') || 'Nothing is held back.',
         );
         if (changes.length > 0)
@@ -61,7 +69,7 @@ const commands: PluginCommands = (host) => {
             changes: changes.slice(0, 100).map(title),
             digest: digestOfAll(changes),
           });
-        return 0;
+        return problems.length > 0 ? 1 : 0;
       }),
     );
 };
@@ -93,6 +101,15 @@ async function changesOf(
     for (const change of await changesIn(openBook(options, entry), entry.sharedStore))
       changes.set(change.key, change);
   }
+  // A wrapped server is in no config, and is known by what it has changed.
+  const known = [
+    ...project.servers.map((one) => one.name),
+    ...[...changes.values()].map((one) => one.server),
+  ];
+  if (server !== undefined && project.servers.length > 0 && !known.includes(server))
+    throw host.usageError(
+      `There is no server named "${server}". ${suggest(server, [...new Set(known)])}`,
+    );
   return [...changes.values()].filter(
     (change) =>
       (server ?? change.server) === change.server && (name ?? change.name) === change.name,

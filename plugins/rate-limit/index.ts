@@ -1,10 +1,13 @@
 import { createHash } from 'node:crypto';
 import {
+  anyGlob,
   type Context,
   definePlugin,
   formatDuration,
+  METHODS,
   type Next,
   parseDuration,
+  unmatched,
 } from 'gatekit/plugin';
 import { type Dimension, type Options, schema } from './options.js';
 
@@ -24,6 +27,12 @@ export default definePlugin<Options>({
       const cure = 'Add "limit", "roles" or "concurrent" under "with".';
       throw host.optionError([], 'rate-limit has nothing to limit.', cure);
     }
+    if (limit === undefined && roleLimits.size === 0 && per !== schema.properties.per.default)
+      throw host.optionError(
+        ['per'],
+        'Nothing is counted over time.',
+        'Add "limit", or remove it.',
+      );
     const windowMs = parseDuration(per);
     const scope = by.length > 0 ? ` for each ${by.join(' and ')}` : '';
     const running = new Map<string, number>();
@@ -71,9 +80,14 @@ export default definePlugin<Options>({
     }
 
     const admit = concurrent === undefined ? counted : inTurn;
+    const counts = anyGlob(methods);
     return {
+      *review() {
+        for (const { at, cause, cure } of unmatched(methods, METHODS, 'method of the protocol'))
+          yield host.optionError(['methods', at], cause, cure).message;
+      },
       handle: (ctx, next) =>
-        methods.includes(ctx.method) && !ctx.internal ? admit(ctx, keyOf(ctx, by), next) : next(),
+        counts(ctx.method) && !ctx.internal ? admit(ctx, keyOf(ctx, by), next) : next(),
     };
   },
 });

@@ -1,13 +1,13 @@
 import {
   anyGlob,
   definePlugin,
-  glob,
+  foldCase,
   globsSchema,
   isArray,
   isObject,
   type JsonObject,
   type Offered,
-  suggest,
+  unmatched,
   without,
 } from 'gatekit/plugin';
 
@@ -61,6 +61,12 @@ export default definePlugin<Options>({
     }
     const toolNames = new Map<string, string>();
     for (const [own, { name }] of overrides) {
+      if (/[*?]/.test(own))
+        throw host.optionError(
+          ['overrides', own],
+          'An override is for one tool, and takes no glob.',
+          'Name each tool.',
+        );
       if (name === undefined) continue;
       if ([...toolNames.values()].includes(name)) {
         throw host.optionError(
@@ -85,16 +91,12 @@ export default definePlugin<Options>({
 
     function* review(offered: readonly Offered[]) {
       const names = offered.flatMap(({ tools }) => tools.map(({ name }) => String(name)));
-      const patterns = (['allow', 'deny'] as const).flatMap((key) =>
-        (options[key] ?? []).map((text, at) => ({ text, path: [key, at] })),
-      );
-      for (const { text, path } of [
-        ...patterns,
-        ...[...overrides.keys()].map((text) => ({ text, path: ['overrides', text] })),
-      ]) {
-        if (names.length > 0 && !names.some(glob(text)))
-          yield host.optionError(path, `"${text}" matches no tool.`, suggest(text, names)).message;
-      }
+      if (names.length === 0) return;
+      const named = { allow: options.allow, deny: options.deny, overrides: [...overrides.keys()] };
+      for (const [key, globs] of Object.entries(named))
+        for (const { at, cause, cure } of unmatched(globs, names, 'tool'))
+          yield host.optionError([key, key === 'overrides' ? String(globs?.[at]) : at], cause, cure)
+            .message;
     }
 
     return {
@@ -134,10 +136,9 @@ function overridden(
 
 /** Some decoders ignore case, and would read "Repo" over the pinned "repo". */
 function withPinned(given: JsonObject, pinned: JsonObject): JsonObject {
-  const fold = (name: string) => name.toUpperCase().toLowerCase();
-  const fixed = Object.keys(pinned).map(fold);
+  const fixed = Object.keys(pinned).map(foldCase);
   return {
-    ...without(given, ...Object.keys(given).filter((name) => fixed.includes(fold(name)))),
+    ...without(given, ...Object.keys(given).filter((name) => fixed.includes(foldCase(name)))),
     ...pinned,
   };
 }

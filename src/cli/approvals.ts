@@ -6,10 +6,10 @@ import type { Gateway } from '../pipeline/gateway.js';
 import { stringifyJson } from '../protocol/json-text.js';
 import { visible } from '../text/visible.js';
 import { EXIT } from './exit.js';
+import { operatorOf, withGateway } from './idle-gateway.js';
 import type { ConfigOptions } from './open-gateway.js';
 import type { Output } from './output.js';
-import { operatorOf, withGateway } from './project.js';
-import { reportingFailure } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
 
 const PICK_UP_MS = 3000;
 

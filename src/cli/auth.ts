@@ -4,13 +4,13 @@ import { loadConfig } from '../config/load.js';
 import type { Config, UpstreamConfig } from '../config/model.js';
 import { readPemFiles } from '../config/pem.js';
 import { messageOf } from '../protocol/errors.js';
-import { printable } from '../telemetry/mask.js';
+import { printable } from '../text/visible.js';
 import { hasExpired, loginFor, tokenFile } from '../upstreams/oauth/token-file.js';
-import { recordAct } from './acts.js';
+import { recordAct } from './admin-record.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { type Output, table } from './output.js';
-import { reportingFailure } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
 
 export function login(name: string, options: ConfigOptions & { browser: boolean }, output: Output) {
   return reportingFailure(output, async () => {

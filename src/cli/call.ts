@@ -8,7 +8,8 @@ import { tooLarge } from '../protocol/message-reader.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import type { Output } from './output.js';
-import { forOneRun, reportingFailure, withClient } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
+import { forOneRun, withClient } from './with-client.js';
 
 export function call(name: string, json: string, options: ConfigOptions, output: Output) {
   return reportingFailure(output, async () => {

@@ -1,18 +1,19 @@
 import { formatProblem } from '../config/config-error.js';
 import { loadConfig } from '../config/load.js';
 import { type Config, exchangesTokens } from '../config/model.js';
-import { createGateway } from '../container.js';
+import { checkLogFile, createGateway } from '../container.js';
 import type { Offered } from '../pipeline/contract.js';
 import type { Gateway } from '../pipeline/gateway.js';
 import { messageOf } from '../protocol/errors.js';
-import { printable } from '../telemetry/mask.js';
+import { printable } from '../text/visible.js';
 import { canLimitResources } from '../upstreams/connections/resource-guard.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import { EXIT } from './exit.js';
 import { type ConfigOptions, openGateway } from './open-gateway.js';
 import { type Output, table } from './output.js';
-import { listEverything, offeredBy } from './project.js';
-import { forOneRun, reportingFailure, withClient } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
+import { listEverything, offeredBy } from './survey.js';
+import { forOneRun, withClient } from './with-client.js';
 
 interface ServerReport {
   readonly name: string;
@@ -34,11 +35,11 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
     const config = { ...loaded, warnings: [] };
     const conclude = (findings: Findings) =>
       report({ ...config, warnings: remarks }, findings, output);
+    checkLogFile(config);
     const logLevel = options.logLevel ?? 'warn';
     if (config.upstreams.length === 0 && !config.management) {
-      await (
-        await createGateway({ config, servers: [], logLevel, readableLog: true })
-      ).gateway.close();
+      const { gateway } = await createGateway({ config, servers: [], logLevel, readableLog: true });
+      await checkListener(gateway, config).finally(() => gateway.close());
       return conclude({
         warnings: ['The config names no server, so it is of use only with "wrap".'],
       });

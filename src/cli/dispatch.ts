@@ -2,6 +2,7 @@ import type { Writable } from 'node:stream';
 import { CommanderError } from 'commander';
 import { messageOf, startupFailure } from '../protocol/errors.js';
 import { EXIT, ExitError } from './exit.js';
+import { stopEarly } from './head-start.js';
 import { Output } from './output.js';
 import { createProgram } from './program.js';
 import { runAndExit } from './run.js';
@@ -20,6 +21,7 @@ async function run(stdout: Writable): Promise<number> {
     if (isUsage && error.exitCode === 0) return EXIT.success;
     // Commander has printed its own.
     if (!isUsage) process.stderr.write(`${messageOf(error)}\n`);
+    await stopEarly();
     const [command, ...args] = process.argv.slice(2);
     if (
       command === 'wrap' ||

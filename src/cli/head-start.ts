@@ -7,6 +7,8 @@ interface Started {
 }
 
 let early: Started | undefined;
+/** With no listener, Node throws away the output of a process that exits. */
+const hold = () => {};
 
 /**
  * Lets the server of a plain `wrap -- CMD` start while the rest of Gatekit loads. With any option
@@ -16,6 +18,7 @@ export function startEarly([name, separator, program, ...args]: readonly string[
   if (name !== 'wrap' || separator !== '--' || !program) return;
   try {
     early = startWrapped([program, ...args]);
+    early.group.stdout.on('readable', hold);
   } catch {
     // `wrap` tries again, and can tell the client.
   }
@@ -23,9 +26,13 @@ export function startEarly([name, separator, program, ...args]: readonly string[
 
 /** In this process's folder and environment, with its own stderr. */
 export function startWrapped(command: readonly [string, ...string[]]): Started {
+  early?.group.stdout.off('readable', hold);
   if (early) return early;
   // First, so that no signal ends this process and leaves the server.
   const signalled = whenSignalled();
   const launch = { command, cwd: process.cwd(), env: {}, inheritEnv: true };
   return { signalled, group: new ProcessGroup(launch, 'inherit') };
 }
+
+/** For when Gatekit itself could not start. */
+export const stopEarly = () => early?.group.terminate();

@@ -2,10 +2,10 @@ import { formatProblem } from '../config/config-error.js';
 import { AdaptedFile } from '../config/foreign/adapted-file.js';
 import { type ForeignOptions, openConfig } from '../config/foreign/open.js';
 import { literal } from '../config/template.js';
-import { printable } from '../telemetry/mask.js';
+import { printable } from '../text/visible.js';
 import { EXIT, ExitError } from './exit.js';
 import type { Output } from './output.js';
-import { reportingFailure } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
 
 /** References are printed as they stand, so no variable is read and no command is run. */
 export function importConfig(file: string, options: ForeignOptions, output: Output) {

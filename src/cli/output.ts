@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { stringifyJson } from '../protocol/json-text.js';
-import { printable } from '../telemetry/mask.js';
+import { printable } from '../text/visible.js';
 
 /** Prints a command's findings, for a person or as JSON. */
 export class Output {

@@ -2,13 +2,11 @@
 
 import { existsSync, readdirSync } from 'node:fs';
 import type { Command } from 'commander';
-import { builtFile } from '../package-files.js';
+import { BUILT_IN } from '../package-files.js';
 import type { CheckedFile, Host, Identity, Offered } from '../pipeline/contract.js';
 import type { JsonObject } from '../protocol/json.js';
 import type { ServerInfo } from '../upstreams/server.js';
 import type { Output, table } from './output.js';
-
-const BUILT_IN = builtFile('plugins/');
 
 export type PluginCommands = (host: CommandHost) => void;
 

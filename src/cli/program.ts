@@ -1,14 +1,16 @@
+import { existsSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Address } from '../config/listen.js';
 import { LOG_LEVELS } from '../telemetry/levels.js';
+import { examples } from '../text/help.js';
 import { VERSION } from '../version.js';
 import { EXIT, ExitError } from './exit.js';
 import { tuneHeap } from './heap-tuning.js';
-import { examples } from './help.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { Output, table } from './output.js';
 import { addPluginCommands } from './plugin-commands.js';
+import { reportingFailure } from './report-failure.js';
 import { addSetUpCommands } from './set-up-commands.js';
 
 /** The commands and their help. Each command's code is imported only when it is called. */
@@ -47,8 +49,17 @@ export async function createProgram(
 
   configured('serve', 'run the gateway')
     .description('Serve the configured servers, behind the pipeline, on stdio or over HTTP.')
-    .option('--http <[host:]port>', 'serve HTTP there, whatever the config says', parseAddress)
-    .option('--bridge-config <file>', 'serve a Foxxy Bridge file as the bridge would')
+    .option(
+      '--http <[host:]port>',
+      'serve HTTP there, with the other "listen" keys of the config',
+      parseAddress,
+    )
+    .addOption(
+      new Option(
+        '--bridge-config <file>',
+        'serve a Foxxy Bridge file as the bridge would',
+      ).conflicts('config'),
+    )
     .option('--allow-command-substitution', 'let such a file use $(…)')
     .addHelpText(
       'after',
@@ -160,9 +171,14 @@ export async function createProgram(
   const { readCheckedFile } = await import('../config/checked-file.js');
   await addPluginCommands({
     group: (name, summary) => program.command(name).summary(summary),
-    command: (group, name, summary) => printing(name, summary, group),
+    command: (group, name, summary) =>
+      printing(name, summary, group).hook('preAction', (command) => {
+        // Some need no config, and would pass over one that was misspelled.
+        const { config } = command.opts();
+        if (command.getOptionValueSource('config') === 'cli' && !existsSync(config))
+          throw new ExitError(EXIT.failure, `${config}: There is no such file. Check the path.`);
+      }),
     async run(options, work) {
-      const { reportingFailure } = await import('./with-client.js');
       // Some of these read logs of any length.
       tuneHeap();
       exitWith(await reportingFailure(output(options), () => work(output(options))));

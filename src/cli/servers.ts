@@ -6,12 +6,12 @@ import { masked } from '../config/masked.js';
 import { literal } from '../config/template.js';
 import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
 import { createMask } from '../telemetry/mask.js';
-import { recordAct } from './acts.js';
+import { recordAct } from './admin-record.js';
 import { EXIT, ExitError } from './exit.js';
 import { installFromGit } from './git-server.js';
 import type { ConfigOptions } from './open-gateway.js';
 import type { Output } from './output.js';
-import { reportingFailure } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
 
 interface AddOptions extends ConfigOptions {
   readonly url?: string;

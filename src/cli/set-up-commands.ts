@@ -1,9 +1,10 @@
 // The commands that make or change a config.
+
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { CLIENTS } from '../config/foreign/clients/places.js';
 import { FORMATS } from '../config/foreign/formats.js';
-import { collectWords } from '../text/words.js';
-import { examples } from './help.js';
+import { examples } from '../text/help.js';
+import { collectAll, collectWords } from '../text/words.js';
 import type { Output } from './output.js';
 
 interface Parts {
@@ -30,9 +31,11 @@ export function addSetUpCommands({ program, printing, output, exitWith }: Parts)
     .addOption(new Option('-i, --interactive', 'ask, even with no terminal').conflicts('yes'))
     .option('--json', 'print JSON')
     .addHelpText('after', examples('gatekit init', 'gatekit init --apply --client cursor'))
-    .action(async (options) =>
-      exitWith(await (await import('./init/init.js')).init(options, output(options))),
-    );
+    .action(async (options, command) => {
+      const configNamed = command.getOptionValueSource('config') === 'cli';
+      const { init } = await import('./init/init.js');
+      exitWith(await init({ ...options, configNamed }, output(options)));
+    });
 
   program
     .command('import')
@@ -62,11 +65,7 @@ export function addSetUpCommands({ program, printing, output, exitWith }: Parts)
     .option('--url <url>', 'a remote server')
     .option('--git <url>', 'clone a repository into state_dir, and install and build it')
     .option('--ref <ref>', 'its branch or tag')
-    .option(
-      '--env <name=value>',
-      'a variable; repeat it for several',
-      (pair, pairs: string[] = []) => [...pairs, pair],
-    )
+    .option('--env <name=value>', 'a variable; repeat it for several', collectAll)
     .option('--tag <tag>', 'a tag; likewise', collectWords)
     .addHelpText(
       'after',

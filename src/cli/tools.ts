@@ -4,7 +4,8 @@ import { entriesOf } from '../upstreams/listing.js';
 import { EXIT } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import { type Output, table } from './output.js';
-import { forOneRun, reportingFailure, withClient } from './with-client.js';
+import { reportingFailure } from './report-failure.js';
+import { forOneRun, withClient } from './with-client.js';
 
 const SUMMARY_LENGTH = 72;
 

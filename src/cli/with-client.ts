@@ -1,12 +1,8 @@
 import { constants } from 'node:os';
-import { ConfigError } from '../config/config-error.js';
 import type { Config } from '../config/model.js';
 import { LocalClient } from '../listeners/local-client.js';
 import { whenSignalled } from '../listeners/signals.js';
-import { RpcError } from '../protocol/errors.js';
-import { EXIT } from './exit.js';
 import { type ConfigOptions, openGateway } from './open-gateway.js';
-import type { Output } from './output.js';
 
 /** Runs `work` with a client of the gateway, and leaves no process behind however it ends. */
 export async function withClient(
@@ -39,20 +35,4 @@ export function forOneRun(config: Config, { lazy }: { lazy: boolean }): Config {
       restart: { ...upstream.restart, when: 'never' },
     })),
   };
-}
-
-/** Prints the failures that are the config's or the gateway's answer, in the form asked for. */
-export async function reportingFailure(output: Output, work: () => Promise<number>) {
-  try {
-    return await work();
-  } catch (error) {
-    if (error instanceof ConfigError) {
-      await output.fail({ ok: false, problems: error.problems }, error.message);
-    } else if (RpcError.is(error)) {
-      await output.fail({ ok: false, error }, error.message);
-    } else {
-      throw error;
-    }
-    return EXIT.failure;
-  }
 }

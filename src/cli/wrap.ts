@@ -3,6 +3,7 @@ import type { Writable } from 'node:stream';
 import { auditOnly } from '../config/audit-only.js';
 import { ConfigError, formatProblem } from '../config/config-error.js';
 import { unknownScopes } from '../config/consistency.js';
+import type { Config } from '../config/model.js';
 import { SERVER_NAME, SERVER_NAME_RULE } from '../config/upstream.js';
 import { createGateway } from '../container.js';
 import { withRounds } from '../listeners/modern/wrapped-rounds.js';
@@ -13,6 +14,7 @@ import { WrappedServer } from '../upstreams/wrapped-server.js';
 import { EXIT, ExitError } from './exit.js';
 import { startWrapped } from './head-start.js';
 import { tuneHeap } from './heap-tuning.js';
+import { serversOf } from './open-gateway.js';
 import { nameFromCommand } from './server-name.js';
 
 interface WrapOptions {
@@ -40,8 +42,8 @@ export async function wrap(command: [string, ...string[]], options: WrapOptions,
   const known = [name, ...written.upstreams.map((upstream) => upstream.name)];
   for (const problem of unknownScopes(config, known)) logger.warn(formatProblem(problem));
   if (written.upstreams.length > 0) logger.info("wrap starts none of the config's upstreams.");
-  if (written.admin || written.management)
-    logger.warn('Only "serve" has the admin API and the management tools.');
+  const unused = keysForServeAlone(written, name);
+  if (unused.length > 0) logger.warn(`Only "serve" uses ${unused.join(', ')}.`);
 
   const { group, signalled } = startWrapped(command);
   const listener = new StdioListener(gateway, stdout, 1, signalled);
@@ -77,7 +79,20 @@ async function settingOf(name: string, options: WrapOptions) {
   return {
     written,
     config: { ...written, http: undefined, admin: undefined, management: undefined, upstreams: [] },
-    servers: [serverInfo(name, listed?.tags ?? [], 'command')] as const,
+    servers: [
+      serverInfo(name, listed?.tags ?? [], 'command'),
+      ...serversOf(written).filter((one) => one.name !== name),
+    ] as const,
     logLevel: options.logLevel ?? written.logLevel ?? 'warn',
   };
+}
+
+function keysForServeAlone({ source, upstreams }: Config, name: string): string[] {
+  const own = source.keysAt(['upstreams', upstreams.findIndex((one) => one.name === name)]);
+  return [
+    ...source.keysAt([]).filter((key) => ['listen', 'naming', 'admin', 'management'].includes(key)),
+    ...own
+      .filter((key) => !['name', 'tags', 'command'].includes(key))
+      .map((key) => `the server's ${key}`),
+  ];
 }

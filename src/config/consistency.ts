@@ -35,6 +35,10 @@ export function* inconsistencies(file: SourceFile, config: WrittenConfig): Gener
       const cause = `"${unused}" has no effect with "share: ${shareOf(upstream)}".`;
       yield file.keyProblem(['upstreams', at, unused], cause, 'Remove it, or change "share".');
     }
+    if (upstream.era === 'modern' && upstream.transport === 'sse') {
+      const cause = 'The SSE transport has only the legacy era.';
+      yield file.keyProblem(['upstreams', at, 'era'], cause, 'Remove "era" or "transport".');
+    }
     if (priority !== undefined && naming.collisions !== 'priority') {
       const cure = 'Set "collisions: priority" under "naming", or remove it.';
       yield file.keyProblem(['upstreams', at, 'priority'], '"priority" has no effect here.', cure);
@@ -54,6 +58,23 @@ export function* inconsistencies(file: SourceFile, config: WrittenConfig): Gener
     const cause = 'An entry cannot have both "servers" and "except".';
     yield file.keyProblem(['pipeline', at, 'except'], cause, 'Keep one of them.');
   }
+}
+
+/** Keys that do no harm, and nothing else. @param servesHttp by the file or by a flag */
+export function* idleKeys(file: SourceFile, config: WrittenConfig, servesHttp: boolean) {
+  const [listenKey] = file.keysAt(['listen']);
+  if (listenKey && !servesHttp && config.listen.transport === undefined) {
+    const cure = 'Add "transport: http", or "transport: stdio" to use it only with --http.';
+    yield file.keyProblem(['listen', listenKey], `"${listenKey}" has no effect on stdio.`, cure);
+  }
+  for (const [at, { restart }] of config.upstreams.entries())
+    for (const key of restart === 'never' ? file.keysAt(['upstreams', at]) : [])
+      if (key === 'max_restarts' || key === 'restart_delay')
+        yield file.keyProblem(
+          ['upstreams', at, key],
+          `"${key}" has no effect with "restart: never".`,
+          'Remove it.',
+        );
 }
 
 /** Names in a plugin's scope that are not servers. A slip there would leave a server unguarded. */

@@ -126,7 +126,7 @@ export interface Remote {
   readonly transport?: 'http' | 'sse';
   readonly headers: Readonly<Record<string, string>>;
   readonly tls: { ca?: string; cert?: string; key?: string; verify: boolean };
-  /** Undefined when the headers hold the credentials. */
+  /** Undefined when the headers hold the credentials, or a token would cross the network in the clear. */
   readonly oauth?: OAuthConfig;
 }
 

@@ -28,6 +28,11 @@ export abstract class SourceFile {
   /** A scalar as it was typed, before variables were expanded or `1.10` became a number. */
   abstract sourceOf(path: Path): string | undefined;
 
+  /** Those of the mapping at `path` as it was written, with no defaults. */
+  keysAt(path: Path): string[] {
+    return Object.keys(Object(path.reduce((holder, step) => Object(holder)[step], this.value)));
+  }
+
   problem(path: Path, cause: string, suggestion?: string): Problem {
     return this.problemAt(this.spanOf(path).start, cause, suggestion);
   }

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { parseDuration } from '../protocol/duration.js';
 import { createMask } from '../telemetry/mask.js';
 import { ConfigError } from './config-error.js';
-import { inconsistencies } from './consistency.js';
+import { idleKeys, inconsistencies } from './consistency.js';
 import { Expansion } from './expand.js';
 import { type Address, toHttpConfig } from './listen.js';
 import type { Config, NamingConfig, PluginEntry } from './model.js';
@@ -56,7 +56,11 @@ export async function toModel(
     directory,
     stateDir: resolve(directory, written.state_dir),
     stamps: references.stamps,
-    warnings: [...references.warnings, ...expansion.warnings],
+    warnings: [
+      ...references.warnings,
+      ...expansion.warnings,
+      ...idleKeys(source, written, http !== undefined),
+    ],
     ...toOperations(written, directory),
     http: toHttpConfig(written.listen, directory, http),
     limits: {

@@ -2,8 +2,8 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import type { Outcome } from '../pipeline/contract.js';
 import type { Gateway } from '../pipeline/gateway.js';
 import type { Tap } from '../pipeline/tap.js';
+import { knownMethod } from '../protocol/methods.js';
 import type { MetricsRegistry } from '../telemetry/metrics.js';
-import { knownMethod } from './known-method.js';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
 

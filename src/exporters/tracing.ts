@@ -23,9 +23,9 @@ import { ownTime, type Tap } from '../pipeline/tap.js';
 import { settlesWithin } from '../protocol/duration.js';
 import { messageOf } from '../protocol/errors.js';
 import { isObject, type JsonObject } from '../protocol/json.js';
+import { knownMethod } from '../protocol/methods.js';
 import type { Logger } from '../telemetry/logger.js';
 import { VERSION } from '../version.js';
-import { knownMethod } from './known-method.js';
 
 const LAST_EXPORT_MS = 1500;
 const wallTime = (time: number) => performance.timeOrigin + time;

@@ -4,6 +4,7 @@ import { parseDuration } from '../protocol/duration.js';
 import type { Detector } from '../scan/detector.js';
 import { ContentFilter, type FilterKind } from './content-filter.js';
 import type { Action, FilterOptions } from './options.js';
+import { TOKENS } from './options.js';
 import { Placeholders } from './placeholders.js';
 import { Restorer } from './restoring.js';
 import { compileRules } from './rules.js';
@@ -75,6 +76,11 @@ export async function createFilter(
       ),
     *review() {
       const known = host.servers.map(({ name }) => name);
+      if (!placeholders && (expiry !== TOKENS.expiry || max !== TOKENS.max))
+        yield host.optionError(['tokens'], 'Nothing is tokenized.', 'Set "action: tokenize".')
+          .message;
+      for (const name of restoring.filter((one) => known.includes(one) && !host.covers(one)))
+        yield `${spec.name} restores values for "${name}", whose messages its entry does not see.`;
       for (const name of restoring.filter((one) => !known.includes(one)))
         yield `${spec.name} restores values for "${name}", which is no server. ${suggest(name, known) ?? ''}`.trim();
     },

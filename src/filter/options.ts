@@ -31,6 +31,9 @@ const action = {
   else: word,
 };
 
+/** The defaults. */
+export const TOKENS = { expiry: '24h', max: 10_000 };
+
 const marker = {
   type: 'string',
   pattern: '^[^"\\\\\\n]*$',
@@ -69,8 +72,8 @@ export function filterSchema(types: readonly string[], more: object = {}): objec
     tokens: mapping(
       {
         restore: texts('a list of server names'),
-        expiry: duration('24h'),
-        max: whole(10_000, 1, 40_000),
+        expiry: duration(TOKENS.expiry),
+        max: whole(TOKENS.max, 1, 40_000),
       },
       { default: {} },
     ),

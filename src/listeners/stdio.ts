@@ -36,6 +36,7 @@ export class StdioListener {
       label: 'The client',
       limits,
       parties: servers,
+      claim: () => gateway.memory.claim(),
       onFault: (err) => logger.error({ err }, 'Failed to handle a message from the client.'),
     });
     const credentials = { token: process.env[TOKEN_VARIABLE] || undefined };

@@ -1,9 +1,10 @@
 // What a plugin is, and what it is given. "gatekit/plugin" exports all of it.
+
 import type { Approval, ApprovalRequest } from '../approvals/terms.js';
 import type { Path } from '../config/source-file.js';
 import type { RpcError } from '../protocol/errors.js';
 import type { Json, JsonObject } from '../protocol/json.js';
-import type { ClientLink, Credentials } from '../protocol/origin.js';
+import type { Caller, ClientLink, Credentials } from '../protocol/origin.js';
 import type { Target } from '../router/targets.js';
 import type { SharedStore } from '../store/shared-store.js';
 import type { Store } from '../store/store.js';
@@ -150,6 +151,8 @@ export interface Host {
   /** The credentials that servers get from this gateway's config and environment. */
   readonly upstreamSecrets: readonly string[];
   /** False when the entry would rather let messages pass than have this plugin's faults stop them. */
+  /** Whether this entry sees a server's messages. */
+  covers(server: string): boolean;
   readonly critical: boolean;
   readonly shadow: boolean;
   /** Undefined until every plugin is set up, and in a command that sets up only some. */
@@ -223,13 +226,7 @@ export interface Context extends MessageFacts {
   report(findings: Findings): void;
 }
 
-export interface Identity {
-  readonly subject: string;
-  readonly roles: readonly string[];
-  readonly scopes: readonly string[];
-  /** How the subject was established, such as `none`, `local`, `api-key` or `jwt`. */
-  readonly method: string;
-}
+export type Identity = Caller;
 
 export interface SessionInfo {
   readonly id: string;

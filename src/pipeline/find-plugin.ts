@@ -3,11 +3,9 @@ import { isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { suggest } from '../config/config-error.js';
 import type { Config, PluginEntry } from '../config/model.js';
-import { builtFile } from '../package-files.js';
+import { BUILT_IN } from '../package-files.js';
 import { messageOf } from '../protocol/errors.js';
 import type { PluginDefinition } from './contract.js';
-
-const BUILT_IN = builtFile('plugins/');
 
 /** Imports the plugin that `use` names: a built-in, a path, or a package. */
 export async function findPlugin(entry: PluginEntry, config: Config): Promise<PluginDefinition> {

@@ -2,7 +2,7 @@ import type { Approvals } from '../approvals/approvals.js';
 import { settlesWithin } from '../protocol/duration.js';
 import { RpcError } from '../protocol/errors.js';
 import { InFlight } from '../protocol/in-flight.js';
-import { cloneJson, type JsonObject } from '../protocol/json.js';
+import type { JsonObject } from '../protocol/json.js';
 import type { Credentials } from '../protocol/origin.js';
 import type { Passage } from '../router/door.js';
 import type { Wishes } from '../router/pass-through-router.js';
@@ -12,6 +12,7 @@ import type { ApprovalParts } from './approval-step.js';
 import type { Configuration, GatewayEvent, Offered, Outcome, SessionInfo } from './contract.js';
 import { Exchange, timed } from './exchange.js';
 import { covers, type LoadedPlugin } from './loaded-plugin.js';
+import { announce } from './observers.js';
 import type { PipelineServices } from './plugin-host.js';
 import { conceal, reveal } from './revealing.js';
 import { Stage } from './stage.js';
@@ -120,7 +121,7 @@ export class Pipeline implements ApprovalParts {
     }
     try {
       const outcome = this.#finish(exchange, result, thrown);
-      const recording = announce(observers, outcome);
+      const recording = announce(observers, outcome, this.#watchdog);
       if (recording) await recording;
       if (result) return outcome.result ?? result;
       throw RpcError.is(thrown) ? outcome.error : thrown;
@@ -131,7 +132,7 @@ export class Pipeline implements ApprovalParts {
 
   /** Shows the observers something that ended before it was a message, such as a failed sign-in. */
   announce(outcome: Outcome): void {
-    void announce(this.#chainFor(undefined).observers, outcome);
+    void announce(this.#chainFor(undefined).observers, outcome, this.#watchdog);
     for (const tap of this.services.taps) tap.end(outcome);
   }
 
@@ -217,40 +218,4 @@ export class Pipeline implements ApprovalParts {
     }
     return chain;
   }
-}
-
-/**
- * The exchange is over, so an observer's failure can only be logged. Returns what the answer must
- * wait for: the plugins that keep records.
- */
-function announce(
-  observers: readonly LoadedPlugin[],
-  outcome: Outcome,
-): Promise<unknown> | undefined {
-  let recording: Promise<unknown> | undefined;
-  for (const { instance, immutable, keepsRecords, logger } of observers) {
-    const report = (err: unknown) => logger.error({ err }, 'The plugin failed to observe.');
-    try {
-      const observing = instance.observe?.(immutable ? outcome : copyOf(outcome));
-      if (!(observing instanceof Promise)) continue;
-      const observed = observing.catch(report);
-      if (keepsRecords) recording = recording ? Promise.all([recording, observed]) : observed;
-    } catch (err) {
-      report(err);
-    }
-  }
-  return recording;
-}
-
-function copyOf(outcome: Outcome): Outcome {
-  const { received, params, result, error, decisions } = outcome;
-  return {
-    ...outcome,
-    received: cloneJson(received),
-    params: cloneJson(params),
-    result: cloneJson(result),
-    error:
-      error && Object.assign(RpcError.fromJSON(cloneJson(error.toJSON())), { name: error.name }),
-    decisions: decisions.map((decision) => ({ ...decision })),
-  };
 }

@@ -12,6 +12,7 @@ import type { Metrics } from '../telemetry/metrics.js';
 import type { ServerInfo } from '../upstreams/server.js';
 import type { Host } from './contract.js';
 import type { Basis } from './loaded-plugin.js';
+import { covers } from './loaded-plugin.js';
 import type { Pipeline } from './pipeline.js';
 import type { Tap } from './tap.js';
 
@@ -64,6 +65,7 @@ export function createHost(
       basis.secrets = config.upstreamSecrets;
       return config.upstreamSecrets;
     },
+    covers: (server) => covers(entry, server),
     critical: entry.critical,
     shadow: entry.shadow,
     sign: (facts) => services.signer.sign(['plugin', name, ...facts]),

@@ -6,7 +6,7 @@ import type { JsonObject } from '../protocol/json.js';
 import { stampOf } from '../store/changing-file.js';
 import type { Identity } from './contract.js';
 import type { Edition, Gateway } from './gateway.js';
-import { checkReloadable } from './reload.js';
+import { checkReloadable } from './restart-keys.js';
 
 /** Looking costs less than a watcher's corner cases: renames on save, swapped links, network disks. */
 const POLL_MS = 150;

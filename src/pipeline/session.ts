@@ -43,16 +43,16 @@ export class Session<R extends Router = Router> implements Receiver {
         credentials,
       );
     };
-    this.#relay = new Relay(door, link, memory.claim(link.subject ?? ''));
+    this.#relay = new Relay(door, link, memory.claim(link.subject));
     this.router = createRouter(this.#relay);
   }
 
   request(request: IncomingRequest): Promise<JsonObject> {
     if (!request.origin) Object.assign(request, { origin: originOf(this.#link) });
-    const claim = this.memory.claim(this.#link.subject ?? '');
-    // Without its params: the plugins would hold them for as long as they take.
+    const claim = this.memory.claim(this.#link.subject);
+    // Without its arguments: the plugins would hold them for as long as they take.
     if (!claim.resize(weightOf(request.params)))
-      return this.answer({ ...request, params: NO_PARAMS }, () => {
+      return this.answer({ ...request, params: nameAlone(request.params) }, () => {
         throw outOfMemory();
       });
     const answer = this.#route(request);
@@ -145,3 +145,6 @@ export class Session<R extends Router = Router> implements Receiver {
     this.#info = Object.freeze({ ...this.#info, ...facts });
   }
 }
+
+const nameAlone = ({ name }: JsonObject) =>
+  typeof name === 'string' ? { name: name.slice(0, 200) } : NO_PARAMS;

@@ -33,6 +33,20 @@ export class Watchdog {
     watched.slot = -1;
   }
 
+  /** Rejects if `work` takes longer. */
+  limit<T>(work: Promise<T>, timeoutMs: number): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const expire = () => reject(new Error('it timed out'));
+      const watched = { slot: -1, deadline: 0, timeoutMs, expire };
+      const settle = (finish: (value: T) => void) => (value: T) => {
+        this.release(watched);
+        finish(value);
+      };
+      this.watch(watched);
+      work.then(settle(resolve), settle(reject));
+    });
+  }
+
   #sweep(): void {
     if (this.#watched.length === 0) {
       clearInterval(this.#sweeper);

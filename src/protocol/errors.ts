@@ -113,3 +113,6 @@ export function toRpcError(error: unknown, onFault: (error: unknown) => void): R
   onFault(error);
   return new GatewayError('internal_error', 'Gatekit failed; its log has the cause.');
 }
+
+/** A server's demand that the user visit a page first. */
+export const URL_ELICITATION_REQUIRED = -32042;

@@ -45,6 +45,7 @@ export class LineChannel implements Wire {
     };
     this.input.on('data', (chunk: Buffer) => splitter.push(chunk));
     this.input.on('end', end).on('close', end).on('error', end);
+    if (this.input.destroyed) end();
   }
 
   send(message: Json): Promise<void> | undefined {

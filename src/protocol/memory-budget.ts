@@ -1,5 +1,6 @@
 import { GatewayError, notSent } from './errors.js';
-import type { Json } from './json.js';
+import { isArray, type Json, memberAt } from './json.js';
+import { type RequestId, response } from './messages.js';
 
 /** What weighs no more than this is not counted, so an ordinary call is never refused for memory. */
 const LIGHT_BYTES = 4096;
@@ -9,11 +10,15 @@ const TOO_MUCH = 'Gatekit already holds too much of large messages, for this cal
 
 export const outOfMemory = () => notSent('busy', TOO_MUCH);
 
-export const answerDropped = () =>
-  new GatewayError(
-    'message_too_large',
-    `The request was answered, but the answer was dropped. ${TOO_MUCH}.`,
+/** What stands for a response, or a batch of them, that there is no room for. */
+export function dropped(answer: Json | undefined): Json {
+  if (isArray(answer)) return answer.map(dropped);
+  const cause = `The request was answered, but the answer was dropped. ${TOO_MUCH}.`;
+  return response(
+    memberAt(answer, 'id') as RequestId,
+    new GatewayError('message_too_large', cause),
   );
+}
 
 /** Roughly the memory that a parsed value takes. */
 export function weightOf(value: Json | undefined): number {
@@ -34,19 +39,20 @@ export class MemoryBudget {
   #total = 0;
   #bytes: number | undefined;
 
-  claim(subject: string): Claim {
+  /** @param subject undefined for the one client on stdio */
+  claim(subject = ''): Claim {
     return new Claim(this, subject);
   }
 
-  /** False if it does not fit. A subject's only claim may be of any size, while there is room at all. */
-  change(subject: string, from: number, to: number): boolean {
+  /** False if it does not fit. A subject that holds little may take one message of any size. */
+  change(subject: string, by: number): boolean {
     this.#bytes ??= process.getBuiltinModule('node:v8').getHeapStatistics().heap_size_limit / 4;
-    const [own, all] = [(this.#held.get(subject) ?? 0) - from, this.#total - from];
-    const fits = all < this.#bytes && (own === 0 || own + to <= this.#bytes / 2);
-    if (to > from && !fits) return false;
-    this.#total = all + to;
-    if (own + to === 0) this.#held.delete(subject);
-    else this.#held.set(subject, own + to);
+    const [held, share] = [this.#held.get(subject) ?? 0, this.#bytes / 2];
+    const fits = this.#total < this.#bytes && (held + by <= share || held <= share / 8);
+    if (by > 0 && !fits) return false;
+    this.#total += by;
+    if (held + by === 0) this.#held.delete(subject);
+    else this.#held.set(subject, held + by);
     return true;
   }
 }
@@ -70,8 +76,8 @@ export class Claim {
   /** False if it may not grow so far. */
   resize(bytes: number): boolean {
     if (this.#ended) return true;
-    const [from, to] = [counted(this.#bytes), counted(bytes)];
-    if (from !== to && !this.budget.change(this.subject, from, to)) return false;
+    const growth = counted(bytes) - counted(this.#bytes);
+    if (growth !== 0 && !this.budget.change(this.subject, growth)) return false;
     this.#bytes = bytes;
     return true;
   }

@@ -5,6 +5,7 @@ import { Inbox } from './inbox.js';
 import { IncomingRequests, type Reply } from './incoming-requests.js';
 import type { Json, JsonObject } from './json.js';
 import type { Limits } from './limits.js';
+import { type Claim, dropped, weightOf } from './memory-budget.js';
 import { call, type Message, response } from './messages.js';
 import { LISTEN } from './modern.js';
 import type { Origin } from './origin.js';
@@ -22,6 +23,8 @@ export interface PeerOptions {
   readonly parties: number;
   /** Sees each line that is no message. Without it, such a line is answered with an error. */
   readonly onJunk?: (text: string) => void;
+  /** For the answers of a batch, which wait for its last. */
+  readonly claim?: () => Claim;
   readonly onFault: (error: unknown) => void;
 }
 
@@ -147,19 +150,25 @@ export class Peer implements Endpoint {
   };
 
   #enqueue(message: Message, size: number, reply: Reply, origin?: Origin): void {
-    // A notification has the shorter way through the pipeline; what came before it gets a start.
+    // A notification has the shorter way through the pipeline; what came before it gets a start,
+    // of one turn and another in which its audit record is written.
     const isNotification = message.type === 'notification';
-    if (isNotification && !this.#lastWasNotification) this.#inbox.add(() => nextTurn());
+    if (isNotification && !this.#lastWasNotification)
+      this.#inbox.add(() => nextTurn().then(nextTurn));
     this.#lastWasNotification = isNotification;
     this.#inbox.add(() => this.#dispatch(message, reply, origin), size);
   }
 
   #enqueueBatch(batch: Message[], size: number, reply: Answer, origin?: Origin): void {
-    const responses: JsonObject[] = [];
+    const responses: Json[] = [];
+    const claim = this.options.claim?.();
     let outstanding = batch.length;
     const collect: Reply = (message) => {
-      if (message) responses.push(message);
-      if (--outstanding === 0) reply(responses.length > 0 ? responses : undefined);
+      if (message)
+        responses.push(claim?.add(weightOf(message)) === false ? dropped(message) : message);
+      if (--outstanding > 0) return;
+      claim?.end();
+      reply(responses.length > 0 ? responses : undefined);
     };
     for (const message of batch) {
       if (message.type === 'request' && message.method === 'initialize') {

@@ -118,7 +118,11 @@ export class Naming {
       this.#warn(`"${own}" is exposed as "${exposed}", as ${why}. An alias would read better.`);
     }
     for (const [synonym, own] of kind === TOOLS ? this.server.synonyms : [])
-      if (entries.has(own) && !table.has(synonym)) table.set(synonym, own);
+      if (!entries.has(own))
+        this.#warn(
+          `The synonym "${synonym}" is for "${own}", a tool that the server does not list.`,
+        );
+      else if (!table.has(synonym)) table.set(synonym, own);
     return table;
   }
 

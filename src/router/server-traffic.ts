@@ -4,7 +4,7 @@ import type { JsonObject } from '../protocol/json.js';
 import { weightOf } from '../protocol/memory-budget.js';
 import { NO_PARAMS } from '../protocol/messages.js';
 import type { Origin } from '../protocol/origin.js';
-import { LIST_KINDS, type ListKind } from '../upstreams/list-kinds.js';
+import { LIST_CHANGES, type ListKind } from '../upstreams/list-kinds.js';
 import type { UpstreamListener } from '../upstreams/membership.js';
 import type { Upstream } from '../upstreams/upstream.js';
 import type { Relay } from './relay.js';
@@ -19,7 +19,6 @@ import {
 
 /** What is kept for a client that has not finished its handshake, and may never. */
 const MAX_HELD_BYTES = 512 * 1024;
-const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));
 
 /** Carries what servers send of their own accord to the client, once it is ready to listen. */
 export class ServerTraffic implements UpstreamListener {

@@ -23,8 +23,9 @@ export class Subscriptions {
     }
     // The params are kept for a server that restarts, and the URI is in a key besides.
     const weight = weightOf(params) + uri.length;
+    const { standing } = upstream;
     if (!this.kept.add(weight)) throw outOfMemory();
-    const result = await upstream.standing.subscribe(params, options).catch((error) => {
+    const result = await standing.subscribe(params, options).catch((error) => {
       this.kept.add(-weight);
       throw error;
     });

@@ -1,5 +1,6 @@
 import { GatewayError } from '../protocol/errors.js';
 import { isObject, type JsonObject, memberAt } from '../protocol/json.js';
+import { foldCase } from '../text/words.js';
 import { type ListKind, PROMPTS, RESOURCES, TEMPLATES, TOOLS } from '../upstreams/list-kinds.js';
 
 export type TargetKind = 'tool' | 'prompt' | 'resource' | 'template';
@@ -75,7 +76,7 @@ function referenceKind(params: JsonObject): TargetKind {
 function rejectLookalikeKeys(object: JsonObject): void {
   for (const key in object) {
     if (key === '_meta' || DECISIVE_KEYS.includes(key)) continue;
-    const folded = key.toUpperCase().toLowerCase();
+    const folded = foldCase(key);
     if (DECISIVE_KEYS.includes(folded)) throw invalid(`"${key}" must be spelled "${folded}".`);
   }
 }

@@ -1,5 +1,6 @@
 // What each member of an MCP message is to a filter. Machinery is known by its place, not by its key
 // alone: a tool's argument named "cursor" or "data" is content like any other.
+import { URL_ELICITATION_REQUIRED } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { META } from '../protocol/modern.js';
 
@@ -16,8 +17,6 @@ export type Leaf =
 
 /** The shape of an object, or of each item of an array. */
 export type Shape = Leaf | ((key: string, holder: JsonObject) => Shape);
-
-const URL_ELICITATION_REQUIRED = -32042;
 
 function members(named: Record<string, Shape>, other: Shape = 'text'): (key: string) => Shape {
   const shapes = new Map<string, Shape>(

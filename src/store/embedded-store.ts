@@ -7,7 +7,7 @@ interface Entry {
 }
 
 /** Lives in this process's memory. When full it refuses, as evicting would reset a rate limit. */
-export class EmbeddedStore implements Store {
+class EmbeddedStore implements Store {
   readonly #entries = new Map<string, Entry>();
   #earliestExpiry = Number.POSITIVE_INFINITY;
 

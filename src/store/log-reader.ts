@@ -22,7 +22,7 @@ export interface LogCursor {
   readonly head: string;
 }
 
-export const LOG_START: LogCursor = { after: '', offset: 0, head: '' };
+const LOG_START: LogCursor = { after: '', offset: 0, head: '' };
 
 export interface LogLines {
   readonly file: string;

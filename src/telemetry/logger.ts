@@ -1,8 +1,9 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Logger as PinoLogger, pino } from 'pino';
+import { printable } from '../text/visible.js';
 import type { LogLevel } from './levels.js';
-import { type Mask, printable } from './mask.js';
+import type { Mask } from './mask.js';
 
 export type Logger = PinoLogger;
 

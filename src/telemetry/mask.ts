@@ -24,10 +24,3 @@ export class SecretMask {
 
   readonly apply: Mask = (text) => this.#mask(text);
 }
-
-/** Keeps text from a server on one line, and unable to steer a terminal. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (character) =>
-    character === '\t' ? ' ' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}

@@ -10,10 +10,8 @@ import {
   originOf,
 } from '../protocol/origin.js';
 import type { Logger } from '../telemetry/logger.js';
-import { LIST_KINDS, type ListKind } from './list-kinds.js';
+import { LIST_CHANGES, type ListKind } from './list-kinds.js';
 import type { Replica } from './replica.js';
-
-const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));
 
 /** One session's ear on a server. */
 export interface Member extends Receiver {

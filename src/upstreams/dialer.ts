@@ -20,7 +20,7 @@ import type { RemoteAccess } from './remote-access.js';
 const PROBE_HEAD_START_MS = 250;
 const OLDER_TRANSPORT_STATUSES: unknown[] = [400, 404, 405];
 
-export interface Call {
+export interface Attempt {
   readonly replica: number;
   readonly greeting: Greeting;
   /** The user whose token is exchanged, if the server wants one. */
@@ -43,25 +43,25 @@ export class Dialer {
     private readonly remote?: () => Promise<RemoteAccess>,
   ) {}
 
-  async dial(call: Call): Promise<void> {
-    const { connection, hello } = await this.#open(call);
+  async dial(attempt: Attempt): Promise<void> {
+    const { connection, hello } = await this.#open(attempt);
     if (hello.protocolVersion === MODERN_VERSION) {
-      const dialect = new ModernDialect(connection, hello, call.host);
-      call.adopt(dialect);
+      const dialect = new ModernDialect(connection, hello, attempt.host);
+      attempt.adopt(dialect);
       await dialect.subscribeToChanges();
     } else {
-      call.adopt(new LegacyDialect(connection, hello, call.host));
+      attempt.adopt(new LegacyDialect(connection, hello, attempt.host));
       connection.notify('notifications/initialized', NO_PARAMS);
     }
   }
 
-  async #open(call: Call): Promise<{ connection: Connection; hello: JsonObject }> {
+  async #open(attempt: Attempt): Promise<{ connection: Connection; hello: JsonObject }> {
     const { name, source, share } = this.config;
     if (source.kind === 'url')
-      return this.#openRemote(call, source.urls[call.replica] ?? '', source.transport);
+      return this.#openRemote(attempt, source.urls[attempt.replica] ?? '', source.transport);
     if (source.kind === 'command') {
       return this.#openProcess(
-        call,
+        attempt,
         () => new StdioConnection(name, new ProcessGroup(source, 'pipe'), this.tools),
       );
     }
@@ -73,7 +73,7 @@ export class Dialer {
       alone,
       this.tools,
     );
-    const handshake = this.#begin(call, connection);
+    const handshake = this.#begin(attempt, connection);
     await attach();
     return {
       connection,
@@ -82,12 +82,12 @@ export class Dialer {
   }
 
   async #openProcess(
-    call: Call,
+    attempt: Attempt,
     spawn: () => Connection,
   ): Promise<{ connection: Connection; hello: JsonObject }> {
     const connection = spawn();
-    const handshake = this.#begin(call, connection);
-    if (this.config.era !== 'auto' || this.#upsetByProbe || !isModern(call.greeting.terms)) {
+    const handshake = this.#begin(attempt, connection);
+    if (this.config.era !== 'auto' || this.#upsetByProbe || !isModern(attempt.greeting.terms)) {
       return {
         connection,
         hello: await this.#asConfigured(handshake, () => handshake.legacyFirst()),
@@ -100,17 +100,17 @@ export class Dialer {
       // Some old servers exit on a request that comes before the handshake, and some refuse all else.
       this.#upsetByProbe = true;
       await connection.terminate();
-      return this.#openProcess(call, spawn);
+      return this.#openProcess(attempt, spawn);
     }
   }
 
-  async #openRemote(call: Call, url: string, transport: 'http' | 'sse' | undefined) {
+  async #openRemote(attempt: Attempt, url: string, transport: 'http' | 'sse' | undefined) {
     const remote = await (this.remote as () => Promise<RemoteAccess>)();
     let rejection: unknown;
     if (transport === 'http' || (!transport && !this.#speaksSse.has(url))) {
-      const connection = remote.streamable(url, call.delegator);
+      const connection = remote.streamable(url, attempt.delegator);
       try {
-        const hello = await this.#greetRemote(call, connection);
+        const hello = await this.#greetRemote(attempt, connection);
         connection.agree(String(hello.protocolVersion));
         return { connection, hello };
       } catch (error) {
@@ -120,10 +120,10 @@ export class Dialer {
         await connection.terminate();
       }
     }
-    const connection = remote.sse(url, call.delegator);
+    const connection = remote.sse(url, attempt.delegator);
     this.#speaksSse.delete(url);
     try {
-      const hello = await this.#begin(call, connection).initialize();
+      const hello = await this.#begin(attempt, connection).initialize();
       this.#speaksSse.add(url);
       return { connection, hello };
     } catch (error) {
@@ -137,10 +137,10 @@ export class Dialer {
   }
 
   /** A server of both eras is met in the client's own, so that nothing needs translating. */
-  #greetRemote(call: Call, connection: StreamableConnection): Promise<JsonObject> {
-    const handshake = this.#begin(call, connection);
+  #greetRemote(attempt: Attempt, connection: StreamableConnection): Promise<JsonObject> {
+    const handshake = this.#begin(attempt, connection);
     return this.#asConfigured(handshake, async () => {
-      if (isModern(call.greeting.terms) && !this.#upsetByProbe) {
+      if (isModern(attempt.greeting.terms) && !this.#upsetByProbe) {
         const hello = await handshake.modernFirst(PROBE_HEAD_START_MS, false);
         this.#upsetByProbe = connection.hasSession && hello.protocolVersion !== MODERN_VERSION;
         return hello;
@@ -159,9 +159,9 @@ export class Dialer {
     return era === 'legacy' ? handshake.initialize() : handshake.discover();
   }
 
-  #begin(call: Call, connection: Connection): Handshake {
-    connection.listen(call.receiver);
-    call.track(connection);
-    return new Handshake(connection, call.greeting, this.config.startTimeoutMs);
+  #begin(attempt: Attempt, connection: Connection): Handshake {
+    connection.listen(attempt.receiver);
+    attempt.track(connection);
+    return new Handshake(connection, attempt.greeting, this.config.startTimeoutMs);
   }
 }

@@ -28,3 +28,4 @@ export const TEMPLATES = kind(
 );
 
 export const LIST_KINDS = [TOOLS, PROMPTS, RESOURCES, TEMPLATES];
+export const LIST_CHANGES = new Set(LIST_KINDS.map(({ changed }) => changed));

@@ -7,7 +7,7 @@ import type { Origin } from '../protocol/origin.js';
 import type { Logger } from '../telemetry/logger.js';
 import { CallsInFlight } from './calls-in-flight.js';
 import { Claims } from './claims.js';
-import type { Call, Dialer } from './dialer.js';
+import type { Attempt, Dialer } from './dialer.js';
 import type { Dialect, DialectHost } from './eras/dialect.js';
 import { watchHealth } from './health.js';
 import { type State, Supervisor } from './supervisor.js';
@@ -16,7 +16,7 @@ const AWAITS_A_PERSON = new Set(['elicitation/create', 'sampling/createMessage',
 
 /** What a replica needs of its instance. */
 export interface ReplicaHost
-  extends Pick<Call, 'greeting' | 'delegator'>,
+  extends Pick<Attempt, 'greeting' | 'delegator'>,
     Pick<DialectHost, 'relist'> {
   /** The client's request that a message from this replica belongs to, if that can be known. */
   attribute(replica: Replica, params: JsonObject, stated: Origin | undefined): Origin | undefined;

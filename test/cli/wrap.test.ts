@@ -156,3 +156,14 @@ describe("the server's exit code comes back", () => {
     expect(await client.leave()).toBe(127);
   });
 });
+
+test.skipIf(process.platform === 'win32')(
+  'what a server prints before it exits at once is not lost',
+  async () => {
+    const { code, stderr } = await run(
+      workspace(),
+      gatekit('wrap', '--', 'sh', '-c', 'echo Usage: serve DIR; exit 3'),
+    );
+    expect([code, stderr]).toEqual([3, expect.stringContaining('Usage: serve DIR')]);
+  },
+);

@@ -1,6 +1,8 @@
 // Input past each limit, at its default size, against the whole pipeline in a 256 MB heap.
+
 import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
+import { connect } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { exchange, modernPost, openSession, rpc } from '../support/http.js';
 import { authn, serveWithAdmin } from '../support/operations.js';
@@ -109,7 +111,8 @@ test.each([
   ['keys', () => `{${Array.from({ length: 999_980 }, (_, at) => `"k${at.toString(36)}":0`)}}`],
   ['exact numbers', () => many(199_990, '1e400')],
 ])('a message of %s just within the limits passes', async (_, value) => {
-  const { session, othersGoOn } = await overHttp();
+  const { session, othersGoOn } = await overHttp({ templates: ['note://{name}'] });
+  await inTurn(30, (at) => session.request('resources/subscribe', { uri: `note://${at}` }));
   expect(textOf((await session.post(callWith(value()))).body.result)).toBe('done');
   await othersGoOn();
 });
@@ -202,6 +205,71 @@ describe('large messages that are each within the limits', () => {
     );
     expect(textOf(first.result)).toHaveLength(12 * MB);
     expect(last.error).toMatchObject({ message: outOfMemory });
+  });
+
+  test('are not all gathered as the answers of a batch', async () => {
+    const { session, othersGoOn } = await overHttp({ tools: { large: [{ textOfSize: 4 * MB }] } });
+    const batch = Array.from({ length: 60 }, (_, id) =>
+      rpc(id, 'tools/call', { name: 'a__large' }),
+    );
+    const { body } = await session.post(batch);
+    expect(body).toHaveLength(60);
+    expect([textOf(body[0].result).length, body.at(-1).error.message]).toEqual([
+      4 * MB,
+      outOfMemory,
+    ]);
+    await othersGoOn();
+  });
+
+  test('that wait on one connection give their memory back when it breaks', async () => {
+    const tools = { large: [{ textOfSize: 12 * MB }] };
+    const { url, session, api } = await overHttp({ tools });
+    const socket = connect(Number(new URL(url).port), '127.0.0.1');
+    for (const [id, name] of ['a__stuck', 'a__large', 'a__large', 'a__large'].entries()) {
+      const body = JSON.stringify(rpc(id + 2, 'tools/call', { name }));
+      const headers = {
+        ...session.headers,
+        host: 'localhost',
+        'content-type': 'application/json',
+        'content-length': body.length,
+      };
+      socket.write(
+        `POST /mcp HTTP/1.1\r\n${Object.entries(headers)
+          .map((pair) => `${pair.join(': ')}\r\n`)
+          .join('')}\r\n${body}`,
+      );
+    }
+    await expect
+      .poll(async () => (await api('/api/stats')).totals.calls, { timeout: 60_000 })
+      .toBe(3);
+    const failure = async () =>
+      (await session.request('tools/call', { name: 'a__large' })).error?.message;
+    expect(await failure()).toEqual(outOfMemory);
+    socket.destroy();
+    await expect.poll(failure, { timeout: 60_000 }).toBeUndefined();
+  });
+
+  test('keep a stream and a stateless client out only for as long as they are held', async () => {
+    const tools = { chatty: [{ progress: { progress: 1 } }, { textOfSize: 4 * MB }] };
+    const { url, session } = await overHttp({ tools, templates: ['note://{name}'] });
+    for (let [size, at] = [4 * MB, 0]; size > 1000; at++) {
+      const { error } = await session.request('resources/subscribe', {
+        uri: `note://${at}`,
+        text: prose(size),
+      });
+      if (error) size /= 4;
+    }
+    const capabilities = { experimental: { many: { of: Array(200).fill(0) } } };
+    const list = async () =>
+      (await modernPost(url, 'tools/list', {}, { headers: as('dev'), capabilities })).body;
+    expect((await list()).error.message).toEqual(outOfMemory);
+    const streamed = await session.request('tools/call', {
+      name: 'a__chatty',
+      _meta: { progressToken: 1 },
+    });
+    expect(streamed.error.message).toEqual(outOfMemory);
+    await session.end();
+    await expect.poll(list).toHaveProperty('result');
   });
 
   test('are not all kept as subscriptions', async () => {

@@ -209,3 +209,17 @@ test('what a plugin prints stays out of the protocol', async () => {
   expect(textOf(result)).toBe('a:echo');
   await expect.poll(() => client.stderr).toContain('one\ntwo\n');
 });
+
+test('an answer waits for a plugin that keeps records only until its timeout', async () => {
+  const space = workspace();
+  space.write(
+    'slow.mjs',
+    "export default { name: 'slow', keepsRecords: true, setup: () => ({ observe: () => new Promise(() => {}) }) };",
+  );
+  const client = await serve(space, {
+    upstreams: [puppet(space, 'a')],
+    pipeline: [{ use: './slow.mjs', timeout: '50ms' }],
+  });
+  expect((await client.call('a__echo')).content[0].text).toBe('a:echo');
+  await expect.poll(() => client.stderr).toContain('The plugin failed to observe.');
+});

@@ -192,3 +192,24 @@ describe('back-pressure', () => {
     expect(textOf((await client.call('b__echo')).result)).toBe('b:echo');
   });
 });
+
+test('with audit and another call open, a notification does not overtake the answer before it', async () => {
+  const space = workspace();
+  const after = JSON.stringify({
+    jsonrpc: '2.0',
+    method: 'notifications/message',
+    params: { level: 'error', data: 'after' },
+  });
+  const tools = { stuck: [{ hang: true }], both: [{ answerThen: after }] };
+  const client = await serveWire(space, {
+    upstreams: [puppet(space, 'a', { tools })],
+    pipeline: [{ use: 'audit' }],
+  });
+  client.call('a__stuck');
+  await client.call('a__both', {}, 'both');
+  await client.first(({ method }) => method === 'notifications/message');
+  expect(client.messages.slice(-2).map(({ id, method }) => id ?? method)).toEqual([
+    'both',
+    'notifications/message',
+  ]);
+});

@@ -6,7 +6,7 @@ import { inProject } from '../support/workspace.js';
 /** Each may import only what comes after it. */
 const LAYERS =
   `plugin.ts cli admin container.ts management listeners exporters filter pipeline approvals
-  router upstreams config store telemetry scan text protocol version.ts package-files.ts`.split(
+  router upstreams config store telemetry scan text protocol login-name.ts version.ts package-files.ts`.split(
     /\s+/,
   );
 const IMPORT =

@@ -1,16 +1,8 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { open } from 'node:fs/promises';
-import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import {
-  type CommandHost,
-  type LogCursor,
-  type Output,
-  readLog,
-  rotatedFiles,
-} from 'gatekit/plugin';
+import { type CommandHost, type LogCursor, type Output, readLog } from 'gatekit/plugin';
 import { loadFormat } from '../formats/index.js';
 import type { FormatName } from '../options.js';
+import { createOutputFile } from './output-file.js';
 import { Progress } from './progress.js';
 import { type Criteria, Selection } from './selection.js';
 import { logsFor, type SourceFlags } from './sources.js';
@@ -19,23 +11,9 @@ const POLL_MS = 200;
 
 export interface QueryFlags extends SourceFlags, Criteria {
   readonly format: FormatName;
-  readonly json?: boolean;
   readonly follow?: boolean;
   readonly limit?: number;
   readonly output?: string;
-}
-
-/** Opens a file for a command's output. @throws if that would destroy a log */
-export function createOutputFile(path: string, logs: readonly string[], host: CommandHost) {
-  // By what they lead to, as a link or another spelling may name the same file.
-  const filesOf = (log: string) =>
-    [log, ...rotatedFiles(log).map((file) => file.path)].map((file) =>
-      existsSync(file) ? realpathSync(file) : resolve(file),
-    );
-  const read = new Set(logs.flatMap(filesOf));
-  if (filesOf(path).some((file) => read.has(file)))
-    throw host.usageError(`${path} is part of the log. Choose another --output.`);
-  return open(path, 'w', 0o600);
 }
 
 export async function query(
@@ -45,8 +23,7 @@ export async function query(
   output: Output,
 ): Promise<number> {
   const logs = await logsFor(paths, flags, host);
-  const isJson = flags.format === 'ocsf' || flags.format === 'classic-json';
-  const format = await loadFormat({ format: flags.json && !isJson ? 'json' : flags.format });
+  const format = await loadFormat({ format: flags.format });
   const selection = new Selection(flags);
   const progress = new Progress('Reading', logs);
   const file =

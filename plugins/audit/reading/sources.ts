@@ -1,8 +1,9 @@
 // Which logs a command reads, and which keys it trusts.
+
 import type { KeyObject } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { type CommandHost, logsAt, type ProjectEntry } from 'gatekit/plugin';
+import { type CommandHost, logsAt, messageOf, type ProjectEntry } from 'gatekit/plugin';
 import { AuditKey, readPublicKeys } from '../keys.js';
 import { logPath, type Options } from '../options.js';
 
@@ -46,7 +47,10 @@ export async function keysFor(
   if (flags.key) return flags.key.flatMap(readPublicKeys);
   if (!existsSync(flags.config)) return [];
   // An auditor may lack the variables that the config needs.
-  const entries = await auditEntries(flags, host).catch(() => []);
+  const entries = await auditEntries(flags, host).catch((error) => {
+    process.stderr.write(`warn: The config's key is not used. ${messageOf(error)}\n`);
+    return [];
+  });
   return entries
     .filter((entry) =>
       logs.some((log) => dirname(resolve(log)) === dirname(logPath(entry.options, entry.host))),

@@ -1,4 +1,4 @@
-import { type CommandHost, logsAt, type Output, readLog, visible } from 'gatekit/plugin';
+import { type CommandHost, counted, logsAt, type Output, readLog, visible } from 'gatekit/plugin';
 import { describeFinding, type Verification } from './findings.js';
 import { Progress } from './progress.js';
 import { SealCheck } from './seal-check.js';
@@ -59,15 +59,13 @@ export function verdictOf({
   witnessed,
   deletedThrough,
 }: Verification): string[] {
-  const count = (number: number, noun: string) =>
-    `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
   return [
-    `${ok ? 'The log verifies' : 'The log does NOT verify'}: ${count(records, 'record')} in ${count(chains, 'chain')}, with ${count(checkpoints, 'valid checkpoint')}.`,
+    `${ok ? 'The log verifies' : 'The log does NOT verify'}: ${counted(records, 'record')} in ${counted(chains, 'chain')}, with ${counted(checkpoints, 'valid checkpoint')}.`,
     trusted
       ? ''
       : 'No key was given, so a log that was signed anew with another key would pass. Use --key.',
     witnessed > 0
-      ? `It was compared with ${count(witnessed, 'checkpoint')} from a second sink.`
+      ? `It was compared with ${counted(witnessed, 'checkpoint')} from a second sink.`
       : '',
     deletedThrough ? `Retention has deleted records up to ${deletedThrough}.` : '',
   ].filter(Boolean);

@@ -1,5 +1,5 @@
 import type { CommandHost, Output } from 'gatekit/plugin';
-import { createOutputFile } from '../reading/query.js';
+import { createOutputFile } from '../reading/output-file.js';
 import { type Criteria, Selection } from '../reading/selection.js';
 import { logsFor } from '../reading/sources.js';
 import { type VerifyFlags, verdictOf, verifyLogs } from '../reading/verify.js';

@@ -88,11 +88,17 @@ function checkKeys(options: SinkOptions, own: Options, host: Host, fail: Fail): 
           suggest(name, known) ?? 'Remove it.',
         );
     }
+  for (const name of options.servers?.filter((one) => !host.covers(one)) ?? [])
+    host.logger.warn(
+      fail('servers', `This log has no records of "${name}".`, 'Remove it.').message,
+    );
+  if (options.csv?.escape !== undefined && options.csv.quoting !== 'none')
+    host.logger.warn(fail('csv', 'Only "quoting: none" has an escape.', 'Remove it.').message);
   if (format.startsWith('classic') && !file)
     throw fail('format', 'This format has two lines for a record.', 'Write it to a file.');
   if (options.array && !['json', 'ocsf'].includes(options.format))
     throw fail('array', 'Only JSON can form an array.', 'Use the format json or ocsf.');
-  if (options.ca && !/^(https|tls):/.test(syslog ?? webhook ?? ''))
+  if (options.ca && !/^(https|tls):/i.test(syslog ?? webhook ?? ''))
     throw fail('ca', 'This sink uses no TLS.', 'Remove it.');
 }
 

@@ -15,7 +15,7 @@ const PORTS: Record<string, number> = { 'udp:': 514, 'tcp:': 601, 'tls:': 6514 }
 const MAX_DATAGRAM_BYTES = 8192;
 const GOODBYE_MS = 1000;
 
-function messageOf({ text, line }: Shipment): Buffer {
+function frameFor({ text, line }: Shipment): Buffer {
   const record = parseRecord(line);
   const priority = LOG_AUDIT * 8 + SEVERITIES[record ? severityOf(record) : 'warning'];
   return Buffer.from(
@@ -69,6 +69,6 @@ export function syslogSink(address: string, ca: string | undefined): Sink {
   return {
     name: address,
     send: (shipments, signal) =>
-      (url.protocol === 'udp:' ? overUdp : overStream)(shipments.map(messageOf), signal),
+      (url.protocol === 'udp:' ? overUdp : overStream)(shipments.map(frameFor), signal),
   };
 }

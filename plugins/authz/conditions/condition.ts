@@ -1,6 +1,7 @@
 // Loaded only for a policy that has a condition, as the evaluator is slow to import.
+
 import { type CelInput, celError, celMap, isCelError, parse, plan } from '@bufbuild/cel';
-import { type JsonObject, messageOf } from 'gatekit/plugin';
+import { foldCase, type JsonObject, messageOf } from 'gatekit/plugin';
 import type { Question, Truth } from '../question.js';
 import { Checker, ConditionError } from './checker.js';
 import { beginEvaluation, environment } from './environment.js';
@@ -30,7 +31,7 @@ export class Condition {
     this.#checker = new Checker(Object.keys(vars));
     this.#checker.check(parsed.expr);
     this.#variables = [...this.#checker.reads].filter((name) => name !== 'definition');
-    this.#folded = new Set([...this.argumentNames].map(fold));
+    this.#folded = new Set([...this.argumentNames].map(foldCase));
     this.#run = plan(environment, parsed);
   }
 
@@ -102,15 +103,13 @@ export class Condition {
     for (const key in args) {
       const isNamed = argumentNames.has(key);
       // Go's JSON decoder ignores case, so it would read "Path" over the "path" that was checked.
-      if (!isNamed && this.#folded.has(fold(key)))
+      if (!isNamed && this.#folded.has(foldCase(key)))
         throw new Error('an argument is named like one that is checked, in another case');
       if (isNamed || readsAllArguments) members.set(key, toCel(args[key]));
     }
     return celMap(members);
   }
 }
-
-const fold = (name: string) => name.toUpperCase().toLowerCase();
 
 function parseOrExplain(source: string) {
   try {

@@ -5,6 +5,7 @@ import {
   messageOf,
   type Project,
   parseJson,
+  suggest,
 } from 'gatekit/plugin';
 import { faultOf, identityOf, questionOf, type WrittenCall } from './cases.js';
 import { explain } from './explain.js';
@@ -27,6 +28,8 @@ export async function explainCall(
   options: ExplainOptions,
   host: CommandHost,
 ) {
+  if (json !== undefined && options.args !== undefined)
+    throw host.usageError('Give the arguments once.');
   const project = await projectIfAny(options, host);
   const { subject, role: roles, scope: scopes, prompt, resource, method, at } = options;
   const object = (text: string | undefined, what: string) =>
@@ -92,6 +95,9 @@ async function resolve(
   const [only, ...others] = prefixed.length > 0 ? prefixed : found;
   if (only && others.length === 0) return only;
   const [, server, tool] = /^(.+?)__(.+)$/.exec(exposed) ?? [];
+  const known = project?.servers.map(({ name }) => name) ?? [];
+  if (!only && server && known.length > 0 && !known.includes(server))
+    throw host.usageError(`There is no server named "${server}". ${suggest(server, known)}`);
   if (!only && server) return { server, tool };
   throw host.usageError(`Say which server "${exposed}" is on, with --server.`);
 }

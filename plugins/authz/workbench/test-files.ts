@@ -1,6 +1,12 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { type CommandHost, type ServerInfo, suggest } from 'gatekit/plugin';
+import {
+  type CommandHost,
+  mappingSchema as mapping,
+  type ServerInfo,
+  suggest,
+  textSchema as text,
+} from 'gatekit/plugin';
 import { loadPolicy } from '../load.js';
 import { EFFECTS, type Effect } from '../policy-file.js';
 import { rulingOn } from '../ruling-on.js';
@@ -29,14 +35,7 @@ export interface TestReport {
   readonly unreached: string[];
 }
 
-const text = { type: 'string', minLength: 1 };
 const words = { type: 'array', items: text };
-const mapping = (properties: object, required: string[] = []) => ({
-  type: 'object',
-  additionalProperties: false,
-  properties,
-  required,
-});
 const caller = mapping({ subject: text, roles: words, scopes: words, method: text });
 const call = mapping({
   ...Object.fromEntries(
@@ -63,7 +62,7 @@ const schema = mapping(
       ]),
     },
   },
-  ['cases'],
+  { required: ['cases'] },
 );
 
 /** A path may be a test file, a folder of them, or a policy with its test file beside it. */

@@ -8,7 +8,7 @@ type Attributes = Readonly<
 /** Spells out what a reader could not see, since a server may hide instructions there. */
 const visible = (text: string) =>
   text.replace(
-    /[^\P{Cc}\n\t]|[\p{Cf}\u2028\u2029]/gu,
+    /[^\P{Cc}\n\t]|[\p{Cf}\p{Default_Ignorable_Code_Point}\u2028\u2029]/gu,
     (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
   );
 

@@ -18,10 +18,10 @@ import type { Path } from '../../config/source-file.js';
 import { builtFile } from '../../package-files.js';
 import { messageOf } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
-import { printable } from '../../telemetry/mask.js';
+import { printable } from '../../text/visible.js';
 import { EXIT, ExitError } from '../exit.js';
 import type { Output } from '../output.js';
-import { reportingFailure } from '../with-client.js';
+import { reportingFailure } from '../report-failure.js';
 import { Plan } from './plan.js';
 import { Questions } from './questions.js';
 import { starterConfig } from './starter.js';
@@ -31,6 +31,8 @@ const MAIN = fileURLToPath(builtFile('src/cli/main.js'));
 
 export interface InitOptions {
   readonly config: string;
+  /** It is not just the default. */
+  readonly configNamed?: boolean;
   readonly client?: Client[];
   readonly apply?: boolean;
   readonly undo?: boolean;
@@ -65,7 +67,7 @@ export function init(options: InitOptions, output: Output): Promise<number> {
   return reportingFailure(output, async () => {
     const questions = asks && !options.undo ? new Questions() : undefined;
     const result = options.undo
-      ? await undo(visits)
+      ? await undo(visits, options.configNamed ? resolve(options.config) : undefined)
       : await setUp(visits, options, questions).finally(() => questions?.close());
     const clients = visits.map(({ report }) => report);
     const ok = clients.every(({ problem }) => problem === undefined);
@@ -86,12 +88,22 @@ async function inFile(
   }
 }
 
-async function undo(visits: readonly Visit[]) {
+/** @param config leaves the clients that use another */
+async function undo(visits: readonly Visit[], config: string | undefined) {
   for (const visit of visits.filter(({ place }) => existsSync(backupOf(place)))) {
     const { place, report } = visit;
-    if (existsSync(place.file)) await inFile(visit, (file) => file.undo());
-    else renameSync(backupOf(place), place.file);
-    if (!report.problem) report.state = 'restored';
+    if (!existsSync(place.file)) {
+      renameSync(backupOf(place), place.file);
+      report.state = 'restored';
+      continue;
+    }
+    await inFile(visit, async (file) => {
+      if (config && file.config && file.config !== config)
+        return report.notes.push(`It uses ${file.config}, and is left as it is.`);
+      await file.undo();
+      report.state = 'restored';
+      return undefined;
+    });
   }
   return {};
 }

@@ -1,5 +1,5 @@
 import { CLIENTS } from '../../config/foreign/clients/places.js';
-import { printable } from '../../telemetry/mask.js';
+import { printable } from '../../text/visible.js';
 
 export interface ClientReport {
   readonly client: string;
@@ -28,7 +28,8 @@ const indented = (text: string) => text.replace(/^/gm, '  ');
 export function describe(result: Result, clients: readonly ClientReport[]): string {
   if (result.config === undefined) {
     const lines = clients.flatMap(
-      ({ file, state, problem }) => problem ?? (state ? `Restored ${file}.` : []),
+      ({ file, state, problem, notes }) =>
+        problem ?? (state ? `Restored ${file}.` : notes.map((note) => `${file}: ${note}`)),
     );
     return lines.join('\n') || 'There is nothing to undo.';
   }

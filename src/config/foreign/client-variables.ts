@@ -6,7 +6,7 @@ import type { Translate } from './section.js';
 
 const REFERENCE = /\$\{((?:[^{}]|\{[^{}]*\})*)\}|\$[{(]/g;
 
-export const variableFor = (input: string) =>
+const variableFor = (input: string) =>
   input
     .replace(/\W/g, '_')
     .replace(/^(?=\d)/, '_')

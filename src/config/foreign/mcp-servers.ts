@@ -29,7 +29,7 @@ export function switchedOffIn(value: unknown): unknown[] {
 }
 
 /** An editor's file is in a folder of its own, within the workspace. */
-export function workspaceOf({ folder }: Draft): string {
+function workspaceOf({ folder }: Draft): string {
   return /^\.(vscode|cursor|codex)$/.test(basename(folder)) ? dirname(folder) : folder;
 }
 

@@ -6,6 +6,7 @@ import type { Endpoint, RequestOptions } from '../../protocol/endpoint.js';
 import { notSent } from '../../protocol/errors.js';
 import { isObject, type Json, type JsonObject } from '../../protocol/json.js';
 import { stringifyJson } from '../../protocol/json-text.js';
+import type { Claim } from '../../protocol/memory-budget.js';
 import type { Message } from '../../protocol/messages.js';
 import type { ClientLink, Credentials, Origin } from '../../protocol/origin.js';
 import { Peer } from '../../protocol/peer.js';
@@ -56,6 +57,7 @@ export class LegacySession implements Resident, Wire {
   readonly session: Session<MergingRouter>;
   readonly #link: ClientLink & { credentials: Credentials };
   readonly #peer: Peer;
+  readonly #claim: () => Claim;
   readonly #posts = new ChurningMap<Reply, true>();
   #unanswered = 0;
   #stream: Reply | undefined;
@@ -68,9 +70,11 @@ export class LegacySession implements Resident, Wire {
     { credentials, identity }: Visit,
   ) {
     const { limits, logger } = gateway.tools;
+    this.#claim = () => gateway.memory.claim(identity.subject);
     this.#peer = new Peer(this, {
       label: 'The client',
       limits,
+      claim: this.#claim,
       parties: gateway.config.upstreams.length,
       onFault: (err) => logger.error({ err }, 'Failed to handle a message from a client.'),
     });
@@ -110,6 +114,10 @@ export class LegacySession implements Resident, Wire {
         reply.finish(answer === undefined ? 202 : (status ?? 200), answer);
       } else if (answer !== undefined) this.send(answer);
     });
+    // It may wait behind a notification. The next body is then refused as it is read.
+    const queued = this.#claim();
+    if (queued.resize(size) && queued.isCounted)
+      void this.#peer.caughtUp().then(() => queued.end());
     if (!answersHere) void this.#peer.caughtUp().then(() => reply.finish(202));
   }
 

@@ -1,9 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { ErrorName, RpcError } from '../../protocol/errors.js';
 import { GatewayError } from '../../protocol/errors.js';
-import { isArray, type Json, memberAt } from '../../protocol/json.js';
+import { type Json, memberAt } from '../../protocol/json.js';
 import { stringifyJson } from '../../protocol/json-text.js';
-import { answerDropped, type Claim } from '../../protocol/memory-budget.js';
+import { type Claim, dropped } from '../../protocol/memory-budget.js';
 import { type RequestId, response } from '../../protocol/messages.js';
 
 const securityHeaders = (): OutgoingHttpHeaders => ({
@@ -43,11 +43,16 @@ export class Reply {
     private readonly maxBacklog: number,
   ) {
     this.canStream = /text\/event-stream|text\/\*|\*\/\*/i.test(request.headers.accept ?? '*/*');
-    http.on('close', () => {
+    const close = () => {
       this.#open = false;
       this.#claim?.end();
-      for (const listener of this.#closeListeners) listener();
-    });
+      for (const listener of this.#closeListeners.splice(0)) listener();
+    };
+    http.on('close', close);
+    // One that waits its turn behind another is not told when the connection ends.
+    if (http.socket) return;
+    request.socket.setMaxListeners(0).on('close', close);
+    http.on('close', () => request.socket.off('close', close));
   }
 
   get open(): boolean {
@@ -92,8 +97,14 @@ export class Reply {
     this.finish(status, response(id, error));
   }
 
+  /** With no memory for it, an answer is replaced, and a notification left out. */
   send(message: Json): void {
-    this.event('message', stringifyJson(message));
+    const text = stringifyJson(message);
+    if (this.#claim?.resize(this.http.writableLength + text.length) !== false)
+      this.event('message', text);
+    else if (memberAt(message, 'method') === undefined)
+      this.event('message', stringifyJson(dropped(message)));
+    else if (memberAt(message, 'id') !== undefined) this.http.destroy();
   }
 
   /** @param data one line */
@@ -126,15 +137,8 @@ export class Reply {
         'x-accel-buffering': 'no',
       });
     }
-    const unread = this.http.writableLength;
-    if (unread > this.maxBacklog || this.#claim?.resize(unread + text.length) === false)
-      this.http.destroy();
+    if (this.http.writableLength > this.maxBacklog) this.http.destroy();
     // No drain follows a write that was taken at once.
     else if (this.http.write(text)) this.#claim?.resize(0);
   }
-}
-
-function dropped(answer: Json | undefined): Json {
-  if (isArray(answer)) return answer.map(dropped);
-  return response(memberAt(answer, 'id') as RequestId, answerDropped());
 }

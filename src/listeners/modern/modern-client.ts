@@ -2,7 +2,7 @@ import type { Gateway } from '../../pipeline/gateway.js';
 import type { Session } from '../../pipeline/session.js';
 import { Cancellation } from '../../protocol/cancellation.js';
 import type { Endpoint, IncomingRequest } from '../../protocol/endpoint.js';
-import { GatewayError } from '../../protocol/errors.js';
+import { GatewayError, isGatewayError } from '../../protocol/errors.js';
 import { type JsonObject, memberAt, without } from '../../protocol/json.js';
 import { NO_PARAMS } from '../../protocol/messages.js';
 import {
@@ -120,6 +120,11 @@ export class ModernClient implements Endpoint {
         await this.session.notification('notifications/initialized', NO_PARAMS);
         this.#hello = hello;
         return hello;
+      })
+      .catch((error) => {
+        // It never reached the router, and there may be room the next time.
+        if (isGatewayError(error, 'busy')) this.#opening = undefined;
+        throw error;
       });
     return this.#opening;
   }

@@ -1,5 +1,11 @@
 // Puts the internal exchange's results and errors into the forms of 2026-07-28.
-import { errorCodes, GatewayError, hasCode, RpcError } from '../../protocol/errors.js';
+import {
+  errorCodes,
+  GatewayError,
+  hasCode,
+  RpcError,
+  URL_ELICITATION_REQUIRED,
+} from '../../protocol/errors.js';
 import {
   isArray,
   isObject,
@@ -13,7 +19,6 @@ import { LIST_KINDS } from '../../upstreams/list-kinds.js';
 
 const CACHEABLE = new Set([DISCOVER, 'resources/read', ...LIST_KINDS.map(({ method }) => method)]);
 /** 2025-11-25's error for a call that needs pages visited first. */
-const URL_ELICITATION_REQUIRED = -32042;
 
 /** Always private: a shared cache would hand one caller's view to another, past every plugin. */
 export function completed(method: string, result: JsonObject): JsonObject {

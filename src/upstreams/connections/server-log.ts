@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { LineSplitter } from '../../protocol/line-splitter.js';
 import type { Logger } from '../../telemetry/logger.js';
-import { type Mask, printable } from '../../telemetry/mask.js';
+import type { Mask } from '../../telemetry/mask.js';
+import { printable } from '../../text/visible.js';
 
 const MAX_LINE_BYTES = 16 * 1024;
 const MAX_LOGGED_CHARACTERS = 2000;

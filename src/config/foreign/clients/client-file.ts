@@ -120,7 +120,7 @@ export class ClientFile {
   }
 }
 
-export const editableFor = ({ client, file }: Place, text: string): Editable =>
+const editableFor = ({ client, file }: Place, text: string): Editable =>
   client === 'codex' ? new EditableToml(file, text) : new EditableJson(file, text);
 
 /** @param variables those that Gatekit needs, which Codex passes on only if told to */

@@ -1,19 +1,11 @@
-import { userInfo } from 'node:os';
 import type { Config } from '../config/model.js';
 import { createPluginLoader } from '../container.js';
+import { loginName } from '../login-name.js';
 import type { Identity } from '../pipeline/contract.js';
 import { messageOf } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import { EXIT, ExitError } from './exit.js';
 import { serversOf } from './open-gateway.js';
-
-export function loginName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return 'anonymous';
-  }
-}
 
 /** Records what a command has done. Only plugins that keep records are set up, so a broken policy cannot stop it. */
 export async function recordAct(
