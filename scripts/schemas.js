@@ -13,7 +13,7 @@ const mapValues = (object, change) =>
 /** Also accepts what Gatekit converts: a number where text belongs and, in a config, a reference. */
 function forEditors(schema, takesReferences) {
   if (typeof schema !== 'object') return schema;
-  const { expected, hints: _, ...rest } = schema;
+  const { expected, hints: _hints, otherwise: _otherwise, ...rest } = schema;
   const inner = (child) => forEditors(child, takesReferences);
   for (const key of MAPS) if (rest[key]) rest[key] = mapValues(rest[key], inner);
   for (const key of CHILDREN) if (rest[key]) rest[key] = inner(rest[key]);

@@ -10,3 +10,5 @@ const ROOT = pathToFileURL(requireNow.resolve('gatekit/package.json'));
 export const builtFile = (path: string) => new URL(`dist/${path}`, ROOT);
 
 export const BUILT_IN = builtFile('plugins/');
+
+export const READY_POLICIES = new URL('policies/', ROOT);

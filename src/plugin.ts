@@ -23,6 +23,7 @@ export { type DefinitionFinding, findInDefinitions } from './filter/definitions.
 export { type FilterOptions, filterSchema } from './filter/options.js';
 export { compileRules } from './filter/rules.js';
 export { loginName } from './login-name.js';
+export { READY_POLICIES } from './package-files.js';
 export type * from './pipeline/contract.js';
 export { isRefusal, type Refusal } from './pipeline/refusal.js';
 export { ChurningMap } from './protocol/churning-map.js';

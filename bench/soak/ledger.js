@@ -7,6 +7,7 @@ const PATIENCE_MS = 60_000;
 export class Ledger {
   /** How many calls ended in each way. */
   endings = {};
+  hasLostOne = false;
   #calls = [];
   #waiting = new Map();
 
@@ -28,7 +29,10 @@ export class Ledger {
 
   answered({ id }) {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, PATIENCE_MS);
+      const timer = setTimeout(() => {
+        this.hasLostOne = true;
+        resolve();
+      }, PATIENCE_MS);
       this.#waiting.set(id, () => resolve(clearTimeout(timer)));
     });
   }

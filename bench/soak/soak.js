@@ -50,14 +50,14 @@ async function callUntilDone(rig, ledger, plan) {
   const rogues = [];
   let made = 0;
   function nextCall() {
-    const due = schedule.get(made);
-    plan.onProgress?.(rig, ++made);
+    const due = schedule.get(made++);
+    plan.onProgress?.(rig, made);
     if (due && !due.fault) rogues.push(misbehave(rig, ledger, due));
     const server = due?.server ?? SERVERS[made % SERVERS.length];
     return ledger.open(server, { fault: due?.fault }, { awaited: true });
   }
   async function keepCalling(caller, batched) {
-    while (made < plan.calls) {
+    while (made < plan.calls && !ledger.hasLostOne) {
       const calls = Array.from(
         { length: batched ? Math.min(BATCH, plan.calls - made) : 1 },
         nextCall,

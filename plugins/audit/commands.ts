@@ -37,7 +37,8 @@ const commands: PluginCommands = (host) => {
     );
   };
   const oneOf = (choices: readonly string[]) => (text: string, earlier?: string[]) => {
-    const words = collectWords(text.toLowerCase(), earlier);
+    // The console and the report say "refused".
+    const words = collectWords(text.toLowerCase().replace(/\brefused\b/, 'denied'), earlier);
     for (const word of words.filter((one) => !choices.includes(one)))
       throw host.usageError(`"${word}" is not known. ${suggest(word, choices)}`);
     return words;

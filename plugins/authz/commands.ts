@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import {
   type CommandHost,
   collectAll,
@@ -9,6 +8,7 @@ import {
   type PluginCommands,
 } from 'gatekit/plugin';
 import { Document, visit } from 'yaml';
+import { policyFile } from './load.js';
 import { explainCall } from './workbench/explain-command.js';
 import { learn } from './workbench/learn.js';
 import {
@@ -167,7 +167,7 @@ async function defaultTestFiles(options: PolicyOptions, host: CommandHost): Prom
   const project = await projectIfAny(options, host);
   const entries = (await project?.entries<{ policies: string[] }>('authz')) ?? [];
   const policies = entries.flatMap((entry) =>
-    entry.options.policies.map((path) => resolve(entry.host.configDir, path)),
+    entry.options.policies.map((path) => policyFile(path, entry.host.configDir)),
   );
   const files = policies.flatMap(testFilesAt).filter((file) => !policies.includes(file));
   return files.length > 0 || !existsSync('policies')

@@ -11,7 +11,7 @@ import { loadConfigured } from './load.js';
 import { nameOf, type Options, optionsSchema } from './options.js';
 import type { Policy, Ruling } from './policy.js';
 import { argumentsOf, type Question } from './question.js';
-import { review } from './review.js';
+import { review, shutOut } from './review.js';
 import { rulingOn } from './ruling-on.js';
 
 interface List {
@@ -48,7 +48,7 @@ export default definePlugin<Options>({
     return {
       needsDefinitions: policy.rules.some(({ condition }) => condition?.readsDefinition),
       routes: async () => (await import('./routes.js')).routes(policy, nameOf(options), host),
-      review: (offered) => review(policy.rules, offered),
+      review: (offered) => [...review(policy.rules, offered), ...shutOut(policy, offered)],
       handle(ctx, next) {
         if (ctx.internal) return next();
         const { identity, server, method, target } = ctx;

@@ -1,10 +1,19 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { type CheckedFile, glob, type Host, suggest } from 'gatekit/plugin';
+import { fileURLToPath } from 'node:url';
+import { type CheckedFile, glob, type Host, READY_POLICIES, suggest } from 'gatekit/plugin';
 import { INLINE, type Options } from './options.js';
 import { Policy } from './policy.js';
 import { EFFECTS, policySchema, type WrittenPolicy } from './policy-file.js';
 import { Rule } from './rule.js';
+
+const READY = /^gatekit\/policies\/([\w.-]+)$/;
+
+/** `gatekit/policies/…` is one of the package's, unless the config's folder has such a file. */
+export function policyFile(path: string, configDir: string): string {
+  const [file, ready] = [resolve(configDir, path), READY.exec(path)?.[1]];
+  return ready && !existsSync(file) ? fileURLToPath(new URL(ready, READY_POLICIES)) : file;
+}
 
 /** Pools the rules of all files. The default is the strictest that any states, or deny if none does. */
 export async function loadPolicy(
@@ -14,7 +23,7 @@ export async function loadPolicy(
 ): Promise<Policy> {
   const files = paths.map((path) => ({
     name: basename(path),
-    file: source.readFile<WrittenPolicy>(path, policySchema),
+    file: source.readFile<WrittenPolicy>(policyFile(path, source.configDir), policySchema),
   }));
   if (inline) files.push({ name: INLINE, file: inline });
   const rules: Rule[] = [];
@@ -31,11 +40,12 @@ export async function loadConfigured(
   host: Host,
 ): Promise<Policy> {
   if (paths.length === 0 && !value) {
-    const cure = 'Add "policies" under "with": a list of files, such as [policies/team.yaml].';
+    const cure =
+      'Add "policies" under "with": a list of files, such as [gatekit/policies/read-only.yaml].';
     throw host.optionError([], 'authz has no policy.', cure);
   }
   for (const [at, path] of paths.entries()) {
-    const file = resolve(host.configDir, path);
+    const file = policyFile(path, host.configDir);
     host.dependsOn(file);
     if (existsSync(file)) continue;
     throw host.optionError(

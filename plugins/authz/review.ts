@@ -9,11 +9,22 @@ import {
   type Offered,
   unmatched,
 } from 'gatekit/plugin';
+import type { Policy } from './policy.js';
 import type { Rule } from './rule.js';
 
 const TARGETED = METHODS.filter(
   (method) => /\/(call|get|read|complete|(un)?subscribe)$/.test(method) && method !== 'tasks/get',
 );
+
+/** A server that was added after the policy was written would be silently out of reach. */
+export function* shutOut(
+  { rules, fallback }: Policy,
+  offered: readonly Offered[],
+): Generator<string> {
+  for (const { server } of fallback === 'deny' ? offered : [])
+    if (!rules.some((rule) => rule.covers(server.name)))
+      yield `No rule is about server "${server.name}", so the policy denies all that it offers.`;
+}
 
 /** What in the rules fits nothing that the servers offer. A slip in a deny would leave a gap. */
 export function* review(rules: readonly Rule[], offered: readonly Offered[]): Generator<string> {

@@ -27,12 +27,6 @@ export default definePlugin<Options>({
       const cure = 'Add "limit", "roles" or "concurrent" under "with".';
       throw host.optionError([], 'rate-limit has nothing to limit.', cure);
     }
-    if (limit === undefined && roleLimits.size === 0 && per !== schema.properties.per.default)
-      throw host.optionError(
-        ['per'],
-        'Nothing is counted over time.',
-        'Add "limit", or remove it.',
-      );
     const windowMs = parseDuration(per);
     const scope = by.length > 0 ? ` for each ${by.join(' and ')}` : '';
     const running = new Map<string, number>();
@@ -83,6 +77,12 @@ export default definePlugin<Options>({
     const counts = anyGlob(methods);
     return {
       *review() {
+        if (limit === undefined && roleLimits.size === 0 && per !== schema.properties.per.default)
+          yield host.optionError(
+            ['per'],
+            'Nothing is counted over time.',
+            'Add "limit", or remove it.',
+          ).message;
         for (const { at, cause, cure } of unmatched(methods, METHODS, 'method of the protocol'))
           yield host.optionError(['methods', at], cause, cure).message;
       },

@@ -95,13 +95,21 @@ export async function serveAdmin(
     },
   );
   server.maxConnections = 256;
-  await once(server.listen(port, host), 'listening').catch((error) => {
-    throw gateway.config.source.error(
-      ['admin', 'port'],
-      `Cannot listen: ${messageOf(error)}.`,
-      'Choose another port.',
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (error) {
+    // Each stdio client starts a gateway of its own, and they may share a config.
+    if (gateway.config.http || (error as NodeJS.ErrnoException).code !== 'EADDRINUSE')
+      throw gateway.config.source.error(
+        ['admin', 'port'],
+        `Cannot listen: ${messageOf(error)}.`,
+        'Choose another port.',
+      );
+    logger.warn(
+      `Port ${port} is taken, perhaps by another client's Gatekit. This one has no console or admin API.`,
     );
-  });
+    return;
+  }
   server.on('error', (err) => logger.error({ err }, 'The admin listener failed.'));
   gateway.cleanUps.push(() => server.close().closeAllConnections());
   const admin = `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;

@@ -1,10 +1,14 @@
 import { loadConfig } from '../config/load.js';
+import { closest } from '../config/unmatched.js';
+import type { LocalClient } from '../listeners/local-client.js';
 import { readBody } from '../protocol/body.js';
-import { messageOf, RpcError } from '../protocol/errors.js';
+import { isGatewayError, messageOf, RpcError } from '../protocol/errors.js';
 import { isArray, isObject, type Json, type JsonObject, memberAt } from '../protocol/json.js';
 import { parseJson, stringifyJson } from '../protocol/json-text.js';
 import type { Limits } from '../protocol/limits.js';
 import { tooLarge } from '../protocol/message-reader.js';
+import { TOOLS } from '../upstreams/list-kinds.js';
+import { entriesOf } from '../upstreams/listing.js';
 import { EXIT, ExitError } from './exit.js';
 import type { ConfigOptions } from './open-gateway.js';
 import type { Output } from './output.js';
@@ -20,12 +24,26 @@ export function call(name: string, json: string, options: ConfigOptions, output:
     const args = parseArguments(text, limits);
     return withClient(config, options, async (client) => {
       await client.open();
-      const result = await client.request('tools/call', { name, arguments: args });
+      const result = await client
+        .request('tools/call', { name, arguments: args })
+        .catch(async (error) => {
+          if (isGatewayError(error, 'unknown_tool'))
+            error.message += `. ${await hintFor(name, client)}`;
+          throw error;
+        });
       if (result.isError === true) await output.fail(result, render(result));
       else await output.print(result, render(result));
       return result.isError === true ? EXIT.failure : EXIT.success;
     });
   });
+}
+
+async function hintFor(name: string, client: LocalClient): Promise<string> {
+  const listed = await client.request(TOOLS.method).catch(() => ({}));
+  const names = [...entriesOf(TOOLS, listed).keys()];
+  const prefixed = names.filter((one) => one.endsWith(`_${name}`));
+  const guess = prefixed.length === 1 ? `Did you mean "${prefixed[0]}"?` : closest(name, names);
+  return guess ?? '"gatekit tools" lists the names.';
 }
 
 function parseArguments(text: string | undefined, limits: Limits): JsonObject {

@@ -54,6 +54,8 @@ export function check(options: ConfigOptions & { offline?: boolean }, output: Ou
       await checkListener(client.gateway, config);
       // Listing as a client would is what brings out warnings about names and entries.
       const failure = await listEverything(client);
+      // The servers were ended by Ctrl-C, and are not to blame.
+      if (client.gateway.isDraining) return EXIT.failure;
       if (!(await client.gateway.services.backend.isReachable()))
         throw config.source.error(
           ['store', 'url'],

@@ -17,8 +17,8 @@ export interface CommandHost {
   command(group: Command | undefined, name: string, summary: string): Command;
   /** Runs a command's work, reports its failure, and makes what it returns the exit code. */
   run(options: object, work: (output: Output) => Promise<number>): Promise<void>;
-  /** Reads the config that `options` name. */
-  project(options: object): Promise<Project>;
+  /** Reads the config that `options` name. With `orWrap`, that of a plain `wrap` stands for a missing one. */
+  project(options: object, terms?: { orWrap: boolean }): Promise<Project>;
   /** Reads a YAML or JSON file with no config, and checks it against a JSON Schema. */
   readFile<T>(file: string, schema: object): CheckedFile<T>;
   /** An error that ends the command with exit code 2. */

@@ -183,8 +183,8 @@ export async function createProgram(
       tuneHeap();
       exitWith(await reportingFailure(output(options), () => work(output(options))));
     },
-    project: async (options) =>
-      (await import('./project.js')).openProject(options as ConfigOptions),
+    project: async (options, terms) =>
+      (await import('./project.js')).openProject(options as ConfigOptions, terms?.orWrap),
     readFile: readCheckedFile,
     usageError: (message) => new ExitError(EXIT.usage, message),
     table,

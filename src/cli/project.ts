@@ -1,5 +1,7 @@
 // A config as commands see it, with no listener running.
 
+import { existsSync } from 'node:fs';
+import { auditOnly } from '../config/audit-only.js';
 import { loadConfig } from '../config/load.js';
 import { createPluginLoader } from '../container.js';
 import { recordAct } from './admin-record.js';
@@ -8,8 +10,10 @@ import type { ConfigOptions } from './open-gateway.js';
 import type { Project, ProjectEntry } from './plugin-commands.js';
 import { survey } from './survey.js';
 
-export async function openProject(options: ConfigOptions): Promise<Project> {
-  const config = await loadConfig(options.config);
+export async function openProject(options: ConfigOptions, orWrap = false): Promise<Project> {
+  const config = await (orWrap && !existsSync(options.config)
+    ? auditOnly()
+    : loadConfig(options.config));
   const setting = settingOf(config, options);
   const loader = createPluginLoader(setting);
   return {

@@ -2,6 +2,7 @@ import { SERVER_NAME } from '../config/upstream.js';
 
 const LAUNCHER = /^(npx|bunx|pnpx|uvx|node|bun|deno|tsx|ruby|python[\d.]*)$/;
 const HARMLESS_FLAGS = ['-y', '--yes', '-m', '-u'];
+const SAYS_NOTHING = /^(index|main|cli|dist|build|lib|src|bin|\.*)$/;
 const FALLBACK = 'server';
 
 /** `server-memory` for `npx -y @modelcontextprotocol/server-memory@1`, `notes` for `node notes.js`. */
@@ -11,7 +12,12 @@ export function nameFromCommand([program, ...args]: readonly [string, ...string[
     : program;
   // What follows any other flag could be its value, even a credential.
   if (subject === undefined || subject.startsWith('-')) return FALLBACK;
-  return SERVER_NAME.test(stem(subject)) ? stem(subject) : FALLBACK;
+  const name =
+    subject
+      .split(/[/\\]/)
+      .map(stem)
+      .findLast((part) => !SAYS_NOTHING.test(part)) ?? stem(subject);
+  return SERVER_NAME.test(name) ? name : FALLBACK;
 }
 
 function stem(word: string): string {

@@ -13,7 +13,10 @@ export async function withClient(
   const client = new LocalClient(await openGateway(config, options.logLevel ?? 'warn', true), {
     internal: options.internal,
   });
-  const interrupted = whenSignalled().then((signal) => 128 + constants.signals[signal]);
+  const interrupted = whenSignalled().then((signal) => {
+    client.gateway.isDraining = true;
+    return 128 + constants.signals[signal];
+  });
   try {
     return await Promise.race([work(client), interrupted]);
   } finally {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { stampOf } from '../store/changing-file.js';
 import { readCheckedFile } from './checked-file.js';
@@ -13,6 +14,10 @@ export type LoadOptions = ForeignOptions & ModelOptions;
 export async function loadConfig(file: string, options: LoadOptions = {}): Promise<Config> {
   // Taken first, so that an edit during the read is seen as one.
   const stamp = stampOf(file);
+  if (file === 'gatekit.yaml' && !existsSync(file)) {
+    const suggestion = 'Make one with "gatekit init", or name another with --config.';
+    throw new ConfigError([{ file, cause: 'There is no such file.', suggestion }]);
+  }
   const { source, warnings, obstacles } = await openConfig(file, options);
   if (obstacles.length > 0) throw new ConfigError(obstacles);
   const config = await configFrom(source, dirname(resolve(file)), options);

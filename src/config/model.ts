@@ -2,7 +2,7 @@
 
 import type { JsonObject } from '../protocol/json.js';
 import type { Limits } from '../protocol/limits.js';
-import type { StoreConfig } from '../store/redis-store.js';
+import type { StoreConfig } from '../store/store.js';
 import type { LogLevel } from '../telemetry/levels.js';
 import type { readCheckedFile } from './checked-file.js';
 import type { Problem } from './config-error.js';

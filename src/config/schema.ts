@@ -58,7 +58,11 @@ const plugin = mapping(
     mode: { enum: ['enforce', 'shadow'], default: 'enforce' },
     timeout: duration('5s'),
   },
-  { required: ['use'], expected: 'an entry such as "- use: pii"' },
+  {
+    required: ['use'],
+    expected: 'an entry such as "- use: pii"',
+    otherwise: 'Put the plugin\'s own options under "with".',
+  },
 );
 
 export const configSchema = mapping(
@@ -97,7 +101,12 @@ export const configSchema = mapping(
       },
       { default: {} },
     ),
-    upstreams: { type: 'array', items: upstreamSchema, default: [] },
+    upstreams: {
+      type: 'array',
+      items: upstreamSchema,
+      default: [],
+      expected: 'a list, with "- name: …" for each server',
+    },
     pipeline: { type: 'array', items: plugin, default: [] },
   },
   {

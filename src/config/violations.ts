@@ -17,8 +17,8 @@ export function pathOf({ instancePath }: ErrorObject): Path {
 }
 
 /**
- * Puts a schema violation in a person's words. Schemas may help with two keywords: `expected`
- * describes a valid value, and `hints` maps an unknown key to advice.
+ * Puts a schema violation in a person's words. Schemas may help with keywords: `expected` describes a
+ * valid value, `hints` maps an unknown key to advice, and `otherwise` is the advice for any other.
  */
 export function describeViolation(file: SourceFile, base: Path, violation: ErrorObject): Problem {
   const { keyword, params, parentSchema: schema } = violation;
@@ -32,7 +32,8 @@ export function describeViolation(file: SourceFile, base: Path, violation: Error
       const cause = `Unknown key "${key}"${path.length === 0 ? '' : ` in ${subject}`}.`;
       const hint = Object.hasOwn(schema?.hints ?? {}, key) ? schema?.hints[key] : undefined;
       const guess = suggest(key, Object.keys(schema?.properties ?? {}));
-      return file.keyProblem([...path, key], cause, hint ?? guess ?? 'Remove it.');
+      const usual = guess?.startsWith('Did you') ? guess : (schema?.otherwise ?? guess);
+      return file.keyProblem([...path, key], cause, hint ?? usual ?? 'Remove it.');
     }
     case 'required': {
       const key: string = params.missingProperty;

@@ -6,6 +6,7 @@ import type { Config, PluginEntry } from '../config/model.js';
 import { BUILT_IN } from '../package-files.js';
 import { messageOf } from '../protocol/errors.js';
 import type { PluginDefinition } from './contract.js';
+import { lendApi } from './lend-api.js';
 
 /** Imports the plugin that `use` names: a built-in, a path, or a package. */
 export async function findPlugin(entry: PluginEntry, config: Config): Promise<PluginDefinition> {
@@ -13,7 +14,11 @@ export async function findPlugin(entry: PluginEntry, config: Config): Promise<Pl
     config.source.error([...entry.path, 'use'], cause, suggestion);
   const url = await locate(entry.use, config.directory, fail);
   const module: { default?: { default?: unknown } } = await import(url).catch((error) => {
-    throw fail(`The plugin failed to load: ${messageOf(error)}.`, 'Run it with node to see where.');
+    const isTypeScript = error?.code === 'ERR_UNKNOWN_FILE_EXTENSION' && /ts$/.test(url);
+    const cure = isTypeScript
+      ? 'Compile it to JavaScript, or use Node 22.18 or later.'
+      : 'Run it with node to see where.';
+    throw fail(`The plugin failed to load: ${messageOf(error)}.`, cure);
   });
   // TypeScript compiled to CommonJS nests its default export.
   const definition = [module.default, module.default?.default].find(isDefinition);
@@ -32,8 +37,10 @@ async function locate(
 
   const file = resolve(directory, use);
   if (/^\.\.?[/\\]/.test(use) || isAbsolute(use)) {
-    if (existsSync(file)) return pathToFileURL(file).href;
-    throw fail(`There is no file ${file}.`, "Paths start from the config file's folder.");
+    if (!existsSync(file))
+      throw fail(`There is no file ${file}.`, "Paths start from the config file's folder.");
+    lendApi(file);
+    return pathToFileURL(file).href;
   }
 
   const { moduleResolve } = await import('import-meta-resolve');

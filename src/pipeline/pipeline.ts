@@ -83,9 +83,16 @@ export class Pipeline implements ApprovalParts {
   }
 
   review(offered: readonly Offered[]): string[] {
-    return this.plugins.flatMap(({ entry, instance }) => [
+    const remarks = this.plugins.flatMap(({ entry, instance }) => [
       ...(instance.review?.(offered.filter(({ server }) => covers(entry, server.name))) ?? []),
     ]);
+    const gate = this.plugins.find(({ instance }) => instance.gate);
+    const early = this.plugins.slice(0, gate ? this.plugins.indexOf(gate) : 0);
+    for (const { name } of early.filter(
+      ({ instance, keepsRecords }) => instance.handle && !keepsRecords,
+    ))
+      remarks.push(`${name} stands before ${gate?.name}, so it takes every caller for anonymous.`);
+    return remarks;
   }
 
   async run(passage: Passage, session: SessionInfo, credentials: Credentials): Promise<JsonObject> {

@@ -3,9 +3,9 @@ import type { Logger } from '../telemetry/logger.js';
 import { embeddedStores } from './embedded-store.js';
 import { FolderStore } from './folder-store.js';
 import { RedisLink } from './redis-link.js';
-import { RedisStore, type StoreConfig } from './redis-store.js';
+import { RedisStore } from './redis-store.js';
 import type { SharedStores } from './shared-store.js';
-import type { Stores } from './store.js';
+import type { StoreConfig, Stores } from './store.js';
 
 /** Where state is kept: in this process and `state_dir`, or in Redis. */
 export interface Backend {

@@ -3,13 +3,7 @@ import { parseJson, stringifyJson } from '../protocol/json-text.js';
 import type { RedisLink } from './redis-link.js';
 import { seal, unseal } from './sealing.js';
 import type { SharedStore } from './shared-store.js';
-import type { Store } from './store.js';
-
-export interface StoreConfig {
-  readonly url: string;
-  readonly prefix: string;
-  readonly secret?: string;
-}
+import type { Store, StoreConfig } from './store.js';
 
 /** docs/deployment.md specifies this format. */
 const FORMAT = 'v1';

@@ -20,3 +20,9 @@ export class StoreUnavailable extends Error {
     super('The store cannot be reached');
   }
 }
+
+export interface StoreConfig {
+  readonly url: string;
+  readonly prefix: string;
+  readonly secret?: string;
+}

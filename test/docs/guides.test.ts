@@ -6,12 +6,11 @@ import { serve, textOf } from '../support/sdk-client.js';
 import { everything } from '../support/servers.js';
 import { inProject, workspace } from '../support/workspace.js';
 
-/** A reader's folder: Gatekit and the reference servers are installed, and the example plugins saved. */
+/** A reader's folder: Gatekit is on the path, the reference servers are installed, and the example plugins saved. */
 function readersFolder() {
   const space = workspace();
   for (const folder of ['bin', 'node_modules']) mkdirSync(space.path(folder));
   symlinkSync(inProject('dist/src/cli/main.js'), space.path('bin/gatekit'));
-  symlinkSync(inProject(), space.path('node_modules/gatekit'));
   for (const name of ['.bin', '@modelcontextprotocol'])
     symlinkSync(inProject(`node_modules/${name}`), space.path(`node_modules/${name}`));
   for (const { file, text } of blocksOf('docs/writing-plugins.md'))

@@ -189,7 +189,7 @@ test('check warns of a server, tool or argument that does not exist', async () =
   expect(stderr).toContain('policy.yaml:2:31: "b" matches no server.');
   expect(JSON.parse(stdout).warnings).toEqual([
     'policy.yaml:3:29: "ecko" matches no tool. Did you mean "echo"?',
-    `policy.yaml:3:35: "a__echo" matches no tool. Rules use the server's own name, "echo".`,
+    `policy.yaml:3:35: "a__echo" matches no tool. Use the server's own name, "echo".`,
     'policy.yaml:4:42: None of its tools has the argument "txt". Did you mean "text"?',
   ]);
   expect(code).toBe(0);

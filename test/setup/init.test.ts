@@ -225,6 +225,7 @@ test('from another folder, init leaves a client with its first config, and --und
     code: 1,
     stdout: expect.stringContaining('Name that with --config'),
   });
+  expect((await elsewhere('--undo', '-c', 'other.yaml')).stdout).toContain('is left as it is');
   await elsewhere('--undo');
   expect(bytes()).toEqual(before);
   expect(space.read(files['claude-code'])).toContain('server-memory');

@@ -17,7 +17,7 @@ export async function auditEntries(
   flags: SourceFlags,
   host: CommandHost,
 ): Promise<ProjectEntry<Options>[]> {
-  const entries = await (await host.project(flags)).entries<Options>('audit');
+  const entries = await (await host.project(flags, { orWrap: true })).entries<Options>('audit');
   if (entries.length > 0) return entries;
   throw host.usageError('The pipeline has no audit. Add "- use: audit", or name a log.');
 }
@@ -28,12 +28,15 @@ export async function logsFor(
   flags: SourceFlags,
   host: CommandHost,
 ): Promise<string[]> {
-  if (paths.length === 0 && !existsSync(flags.config))
-    throw host.usageError(`Name a log or its folder, as there is no ${flags.config}.`);
   const named =
     paths.length > 0
       ? paths
       : (await auditEntries(flags, host)).map((entry) => logPath(entry.options, entry.host));
+  if (paths.length === 0 && !existsSync(flags.config)) {
+    if (!named.some((log) => existsSync(log)))
+      throw host.usageError(`Name a log or its folder, as there is no ${flags.config}.`);
+    process.stderr.write(`There is no ${flags.config}, so this is the log of "wrap": ${named}\n`);
+  }
   const witnesses = flags.checkpoints?.map((file) => resolve(file)) ?? [];
   return logsAt(named).filter((log) => !witnesses.includes(resolve(log)));
 }
@@ -45,7 +48,6 @@ export async function keysFor(
   host: CommandHost,
 ): Promise<KeyObject[]> {
   if (flags.key) return flags.key.flatMap(readPublicKeys);
-  if (!existsSync(flags.config)) return [];
   // An auditor may lack the variables that the config needs.
   const entries = await auditEntries(flags, host).catch((error) => {
     process.stderr.write(`warn: The config's key is not used. ${messageOf(error)}\n`);

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import {
   type CommandHost,
   mappingSchema as mapping,
@@ -7,7 +7,7 @@ import {
   suggest,
   textSchema as text,
 } from 'gatekit/plugin';
-import { loadPolicy } from '../load.js';
+import { loadPolicy, policyFile } from '../load.js';
 import { EFFECTS, type Effect } from '../policy-file.js';
 import { rulingOn } from '../ruling-on.js';
 import { faultOf, identityOf, questionOf, type WrittenCall, type WrittenCaller } from './cases.js';
@@ -91,7 +91,7 @@ export async function runTestFile(
       'Add "policies", or name it <policy>.test.yaml.',
     );
   }
-  const paths = policies?.map((one) => resolve(dirname(path), one)) ?? [
+  const paths = policies?.map((one) => policyFile(one, dirname(path))) ?? [
     path.replace(/\.test(\.ya?ml)$/, '$1'),
   ];
   const policy = await loadPolicy(paths, { readFile: host.readFile, configDir });

@@ -172,6 +172,7 @@ async function setUp(visits: readonly Visit[], options: InitOptions, questions?:
     config,
     created: !existing,
     added: added.map(({ name }) => name),
+    mayHoldSecrets: added.some(({ upstream }) => upstream.env || upstream.headers),
     variables,
     remote: remote.map(({ name }) => name),
   };

@@ -20,6 +20,8 @@ interface Result {
   readonly created?: boolean;
   readonly added?: readonly string[];
   readonly variables?: readonly string[];
+  /** Variables or headers were copied. */
+  readonly mayHoldSecrets?: boolean;
   readonly remote?: readonly string[];
 }
 
@@ -54,14 +56,16 @@ function describeClient({
   ].map(printable);
   if (state === 'applied') lines.push(`It now uses Gatekit. Restart it. The backup is ${backup}.`);
   else if (state === 'unchanged') lines.push('It uses Gatekit already.');
-  else if (snippet) lines.push(`Add this ${instead}:`, indented(snippet));
+  else if (snippet && !problem) lines.push(`Add this ${instead}:`, indented(snippet));
   return [`${client}: ${file}`, ...lines.map(indented)].join('\n');
 }
 
 function describeConfig(
-  { config, created, added = [], variables = [], remote = [] }: Result,
+  { config, created, added = [], variables = [], remote = [], mayHoldSecrets }: Result,
   clients: readonly ClientReport[],
 ): string {
+  if (created === undefined && clients.some(({ problem }) => problem))
+    return 'Nothing was written.';
   if (created === undefined)
     return `No server was found, so nothing was written. Gatekit looks for ${Object.values(CLIENTS).join(', ')}.`;
   const isApplied = clients.some(({ state }) => state);
@@ -69,6 +73,10 @@ function describeConfig(
     added.length > 0
       ? `${created ? 'Wrote' : 'Added to'} ${config}: ${added.join(', ')}. Each client that uses it gets all of its servers.`
       : `${config} has all of these servers already.`,
+    !created &&
+      added.length > 0 &&
+      'Its pipeline applies to them, so a policy there must allow them.',
+    mayHoldSecrets && 'It has their variables and headers, so keep it out of version control.',
     variables.length > 0 &&
       `It reads ${variables.join(', ')} from the client's environment, or from an "env_file".`,
     remote.length > 0 &&

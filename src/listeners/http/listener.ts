@@ -68,11 +68,11 @@ export class HttpListener {
         const cure = isTaken
           ? 'Choose another port, or set "next_free_port: true".'
           : 'Check the host and the port.';
-        throw this.gateway.config.source.error(
-          ['listen', 'port'],
-          `Cannot listen: ${messageOf(error)}.`,
-          cure,
-        );
+        const { source } = this.gateway.config;
+        // The port may be the flag's, or the default.
+        if (source.sourceOf(['listen', 'port']) !== String(port))
+          throw new Error(`Cannot listen: ${messageOf(error)}. ${cure}`);
+        throw source.error(['listen', 'port'], `Cannot listen: ${messageOf(error)}.`, cure);
       }
     }
     this.#server.on('error', (err) =>
