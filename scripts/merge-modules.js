@@ -17,7 +17,7 @@ const MERGED =
 const GROUPS = {
   launch: ['src/cli/head-start.js'],
   core: ['src/cli/dispatch.js', 'src/cli/wrap.js', 'src/plugin.js'],
-  serve: ['src/cli/serve.js'],
+  serve: ['src/cli/program.js', 'src/cli/serve.js'],
   http: ['src/listeners/http/listener.js'],
   ...Object.fromEntries(
     readdirSync('dist/plugins').map((name) => [name, [`plugins/${name}/index.js`]]),

@@ -1,23 +1,23 @@
 import type { Writable } from 'node:stream';
-import { CommanderError } from 'commander';
 import { messageOf, startupFailure } from '../protocol/errors.js';
 import { EXIT, ExitError } from './exit.js';
-import { stopEarly } from './head-start.js';
+import { earlyCommand, stopEarly } from './head-start.js';
 import { Output } from './output.js';
-import { createProgram } from './program.js';
 import { runAndExit } from './run.js';
 
 /** Runs the command that the arguments name, and reports its failure. Resolves to the exit code. */
 async function run(stdout: Writable): Promise<number> {
   let exitCode: number = EXIT.success;
   try {
-    const program = await createProgram(stdout, (code) => {
+    const wrapped = earlyCommand();
+    if (wrapped) return await (await import('./wrap.js')).wrap(wrapped, {}, stdout);
+    const program = await (await import('./program.js')).createProgram(stdout, (code) => {
       exitCode = code;
     });
     await program.parseAsync();
     return exitCode;
   } catch (error) {
-    const isUsage = error instanceof CommanderError;
+    const isUsage = error instanceof (await import('commander')).CommanderError;
     if (isUsage && error.exitCode === 0) return EXIT.success;
     // Commander has printed its own.
     if (!isUsage) process.stderr.write(`${messageOf(error)}\n`);

@@ -2,6 +2,7 @@ import { whenSignalled } from '../listeners/signals.js';
 import { ProcessGroup } from '../upstreams/connections/process-group.js';
 
 interface Started {
+  readonly command: readonly [string, ...string[]];
   readonly group: ProcessGroup;
   readonly signalled: Promise<NodeJS.Signals>;
 }
@@ -31,8 +32,11 @@ export function startWrapped(command: readonly [string, ...string[]]): Started {
   // First, so that no signal ends this process and leaves the server.
   const signalled = whenSignalled();
   const launch = { command, cwd: process.cwd(), env: {}, inheritEnv: true };
-  return { signalled, group: new ProcessGroup(launch, 'inherit') };
+  return { command, signalled, group: new ProcessGroup(launch, 'inherit') };
 }
+
+/** Its arguments need no parser, which is then not loaded. */
+export const earlyCommand = () => early?.command;
 
 /** For when Gatekit itself could not start. */
 export const stopEarly = () => early?.group.terminate();

@@ -1,4 +1,4 @@
-// Three of V8's habits suit a gateway badly. Its flags are set here, as `node main.js` reads none from a shebang.
+// Some of V8's habits suit a gateway badly. Its flags are set here, as `node main.js` reads none from a shebang.
 
 /** Both halves. They double, and so end at 16 MB. V8 would go on to 32, which only holds more garbage. */
 const YOUNG_BYTES = 12 * 1024 * 1024;
@@ -9,6 +9,8 @@ export function tuneHeap(): void {
   // Under its first load, V8 sees calls in flight outlive a small young generation. From then on it
   // would allocate their objects as old ones, which doubles the cost of a call.
   setFlagsFromString('--no-allocation-site-pretenuring');
+  // Little survives a collection of the young, and sharing that out costs more than it saves.
+  setFlagsFromString('--no-parallel-scavenge');
   // With memory to spare, it would let garbage grow to four times what is live.
   setFlagsFromString('--heap-growing-percent=100');
 

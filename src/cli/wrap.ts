@@ -23,7 +23,11 @@ interface WrapOptions {
   readonly logLevel?: LogLevel;
 }
 
-export async function wrap(command: [string, ...string[]], options: WrapOptions, stdout: Writable) {
+export async function wrap(
+  command: readonly [string, ...string[]],
+  options: WrapOptions,
+  stdout: Writable,
+) {
   const { name = nameFromCommand(command) } = options;
   if (!SERVER_NAME.test(name))
     throw new ExitError(EXIT.usage, `--name must be ${SERVER_NAME_RULE}.`);
