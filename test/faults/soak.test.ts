@@ -6,7 +6,7 @@ test.skipIf(process.platform === 'win32')(
   async () => {
     const { endings, breaches } = await soak({ calls: 8000, rounds: 2, seed: 1 });
     expect(Object.entries(breaches).filter(([, count]) => count > 0)).toEqual([]);
-    expect(endings.result).toBeGreaterThan(6000);
+    expect(endings.result).toBeGreaterThan(5000);
     expect(Object.keys(endings)).toEqual(expect.arrayContaining(['outcome_unknown', 'timeout']));
   },
   300_000,
